@@ -1,0 +1,37 @@
+"""Demagnetizing and stray fields of magnets on unstructured meshes.
+
+>>> import femdemag as fd
+>>> magnet = fd.shapes.cylinder(radius=5, height=2, mesh_size=0.5, unit="mm")
+>>> solution = fd.DemagSolver(magnet).solve([0, 0, 1e6])
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__ as __version__
+from .errors import FemdemagError as FemdemagError
+from .errors import FemdemagWarning as FemdemagWarning
+
+if TYPE_CHECKING:
+    from .magnet import Magnet as Magnet
+
+# Loaded on first use, so that importing the package loads no Gmsh, VTK or compiled kernel.
+_HOMES = {
+    "Magnet": "magnet",
+}
+_MODULES = ("shapes",)
+
+__all__ = ["FemdemagError", "FemdemagWarning"]
+__all__ += [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module 'femdemag' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

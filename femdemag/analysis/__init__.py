@@ -1,0 +1,1 @@
+"""Quantities and studies built on solutions."""

@@ -1,0 +1,1 @@
+"""P1 finite elements: assembly, loads and linear solvers."""

@@ -1,0 +1,1 @@
+"""Integrals of the Green function: exact kernels and their fast summation."""

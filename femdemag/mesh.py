@@ -1,0 +1,154 @@
+"""A validated mesh of tetrahedra, or of triangles in 2D, with its regions and length unit."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import topology
+from .checks import Array, real_array
+from .errors import InputError
+from .units import canonical_unit, metres_per
+
+
+class Mesh:
+    """Nodes, cells and regions, in the order given. The arrays are read-only copies.
+
+    Args:
+        points: (n, 3) coordinates in `unit`, or (n, 2) in 2D.
+        cells: (m, 4) node numbers from 0, or (m, 3) in 2D. Cells may be inverted.
+        regions: (m,) an integer per cell; by default all cells are region 1.
+        unit: the length unit, such as "m", "mm", "um" or "nm".
+        region_names: name to region number (number to name is accepted too).
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        regions: ArrayLike | None = None,
+        unit: str = "m",
+        *,
+        region_names: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self.unit = canonical_unit(unit)
+        self.points = _frozen(_checked_points(points))
+        self.cells = _frozen(_checked_cells(cells, self.points))
+        self.regions = _frozen(_checked_regions(regions, len(self.cells)))
+        self.region_names = _checked_names(region_names or {}, self.regions)
+        self._signed_volumes = _checked_volumes(self.points, self.cells)
+        self._twins = topology.face_twins(self._positive_cells())
+
+    @property
+    def dim(self) -> int:
+        """3, or 2 for a mesh of triangles."""
+        return self.points.shape[1]
+
+    @cached_property
+    def volume(self) -> float:
+        """The volume in m³; in 2D, the area in m²."""
+        return float(self.cell_volumes.sum())
+
+    @property
+    def cell_volumes(self) -> Array:
+        """(m,) cell volumes in m³; in 2D, areas in m²."""
+        return np.abs(self._signed_volumes) * metres_per(self.unit) ** self.dim
+
+    def region_number(self, region: str | int) -> int:
+        """The number of a region that is given by name or number."""
+        return region_number(region, np.unique(self.regions), self.region_names)
+
+    def _positive_cells(self) -> Array:
+        return topology.oriented(self.cells, self._signed_volumes)
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}({len(self.points)} nodes, {len(self.cells)} cells, "
+            f"{len(np.unique(self.regions))} region(s), unit={self.unit!r})"
+        )
+
+
+def region_number(region: object, numbers: Array, names: Mapping[str, int]) -> int:
+    """Resolve a name, a number or a number as text among the region `numbers` and `names`."""
+    if isinstance(region, str) and region in names:
+        return names[region]
+    if isinstance(region, str | int | np.integer) and not isinstance(region, bool):
+        for number in numbers.tolist():
+            if str(number) == str(region):
+                return number
+    labels = {number: f"{number} ({name!r})" for name, number in names.items()}
+    known = ", ".join(labels.get(number, str(number)) for number in numbers[:40].tolist())
+    raise InputError(f"Unknown region {region!r}. Use one of: {known}.")
+
+
+def _frozen(array: Array) -> Array:
+    array = np.array(array, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def _checked_points(points: ArrayLike) -> Array:
+    array = real_array(points, "points")
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        raise InputError(
+            f"points has shape {array.shape}. Give one row per node: (n, 3), or (n, 2) in 2D."
+        )
+    return array
+
+
+def _whole_numbers(values: ArrayLike, what: str) -> Array:
+    if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
+        return values
+    array = real_array(values, what)
+    if (array != np.round(array)).any() or (np.abs(array) > 2**53).any():
+        raise InputError(f"{what} must hold whole numbers.")
+    return array.astype(np.int64)
+
+
+def _checked_cells(cells: ArrayLike, points: Array) -> Array:
+    array = _whole_numbers(cells, "cells")
+    if array.size == 0:
+        raise InputError("The mesh has no tetrahedra (or triangles, in 2D). Mesh the volume first.")
+    if array.ndim != 2 or array.shape[1] != points.shape[1] + 1:
+        raise InputError(
+            f"cells has shape {array.shape}, which does not suit points of shape {points.shape}. "
+            "Give (m, 4) tetrahedra with 3D points, or (m, 3) triangles with 2D points; "
+            "a surface must be filled with tetrahedra first."
+        )
+    if array.min() < 0 or array.max() >= len(points):
+        raise InputError(
+            f"cells refers to nodes {array.min()} to {array.max()}, but there are {len(points)} "
+            "points. Number the nodes from 0."
+        )
+    return array.astype(np.int32)
+
+
+def _checked_regions(regions: ArrayLike | None, count: int) -> Array:
+    if regions is None:
+        return np.ones(count, np.int64)
+    array = _whole_numbers(regions, "regions")
+    if array.shape != (count,):
+        raise InputError(f"regions has shape {array.shape}. Give one integer per cell: ({count},).")
+    return array.astype(np.int64)
+
+
+def _checked_names(names: Mapping[Any, Any], regions: Array) -> dict[str, int]:
+    if not isinstance(names, Mapping):
+        raise InputError("region_names must be a dict from name to region number.")
+    pairs = [(a, b) if isinstance(a, str) else (b, a) for a, b in names.items()]
+    numbers = np.unique(regions) if pairs else regions
+    return {str(name): region_number(number, numbers, {}) for name, number in pairs}
+
+
+def _checked_volumes(points: Array, cells: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        volumes = topology.signed_volumes(points, cells)
+        flat = ~(np.abs(volumes) > 1e-14 * topology.longest_edges(points, cells) ** points.shape[1])
+    if flat.any():
+        raise InputError(
+            f"{flat.sum()} cell(s) have zero volume, the first is cell {np.argmax(flat)}. "
+            "Remove them or remesh."
+        )
+    return volumes

@@ -1,0 +1,1 @@
+"""Mesh generation. Gmsh runs only here, and only in a child process."""
