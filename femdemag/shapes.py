@@ -1,0 +1,125 @@
+"""Ready-made magnets: a box, a sphere, an ellipsoid, a cylinder, a ring, and three 2D shapes.
+
+Every length is in `unit`. `mesh_size` is the edge length of the cells; without one, a size is
+chosen that resolves curved and thin parts. Shapes are centred at `center`, by default the origin.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import positive, real_array
+from .errors import InputError
+from .magnet import Magnet
+from .meshing.process import run_job
+
+__all__ = ["box", "cylinder", "disk", "ellipse", "ellipsoid", "rectangle", "ring", "sphere"]
+
+
+def box(
+    size: ArrayLike,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+) -> Magnet:
+    """A cuboid with edges `size` along x, y and z; one number gives a cube.
+
+    >>> film = box((500, 125, 3), mesh_size=5, unit="nm")
+    """
+    return _shape("box", _lengths(size, 3, "size"), mesh_size, unit, center)
+
+
+def sphere(
+    radius: float,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+) -> Magnet:
+    """A solid ball."""
+    return _shape("ellipsoid", [positive(radius, "radius")] * 3, mesh_size, unit, center)
+
+
+def ellipsoid(
+    radii: ArrayLike,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+) -> Magnet:
+    """An ellipsoid with the (3,) semi-axes `radii` along x, y and z."""
+    return _shape("ellipsoid", _lengths(radii, 3, "radii"), mesh_size, unit, center)
+
+
+def cylinder(
+    radius: float,
+    height: float,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+) -> Magnet:
+    """A circular cylinder with its axis along z."""
+    lengths = [positive(radius, "radius"), positive(height, "height")]
+    return _shape("cylinder", lengths, mesh_size, unit, center)
+
+
+def ring(
+    inner_radius: float,
+    outer_radius: float,
+    height: float,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+    segments: int = 1,
+) -> Magnet:
+    """A ring of rectangular section with its axis along z, cut into equal `segments`.
+
+    The segments are regions 1, 2, ..., counterclockwise; region 1 is centred on the +x axis.
+    """
+    inner, outer = positive(inner_radius, "inner_radius"), positive(outer_radius, "outer_radius")
+    if inner >= outer:
+        raise InputError(f"inner_radius ({inner:g}) must be less than outer_radius ({outer:g}).")
+    if isinstance(segments, bool) or not isinstance(segments, int | np.integer) or segments < 1:
+        raise InputError(f"segments must be a whole number of at least 1, not {segments!r}.")
+    lengths = [inner, outer, positive(height, "height")]
+    return _shape("ring", lengths, mesh_size, unit, center, int(segments))
+
+
+def rectangle(
+    size: ArrayLike, mesh_size: float | None = None, unit: str = "m", center: ArrayLike = (0, 0)
+) -> Magnet:
+    """A 2D rectangle with edges `size` along x and y; one number gives a square."""
+    return _shape("rectangle", _lengths(size, 2, "size"), mesh_size, unit, center)
+
+
+def disk(
+    radius: float, mesh_size: float | None = None, unit: str = "m", center: ArrayLike = (0, 0)
+) -> Magnet:
+    """A 2D disk: the section of an endless cylinder. For a flat 3D disk, use `cylinder`."""
+    return _shape("ellipse", [positive(radius, "radius")] * 2, mesh_size, unit, center)
+
+
+def ellipse(
+    radii: ArrayLike, mesh_size: float | None = None, unit: str = "m", center: ArrayLike = (0, 0)
+) -> Magnet:
+    """A 2D ellipse with the (2,) semi-axes `radii` along x and y."""
+    return _shape("ellipse", _lengths(radii, 2, "radii"), mesh_size, unit, center)
+
+
+def _lengths(values: ArrayLike, count: int, what: str) -> list[float]:
+    array = real_array(values, what)
+    if array.shape not in ((), (count,)):
+        raise InputError(f"{what} has shape {array.shape}. Give one number or {count}.")
+    return [positive(value, what) for value in np.broadcast_to(array, count).tolist()]
+
+
+def _shape(
+    name: str,
+    lengths: list[float],
+    mesh_size: float | None,
+    unit: str,
+    center: ArrayLike,
+    segments: int = 1,
+) -> Magnet:
+    scale = max(lengths)
+    size = positive(mesh_size, "mesh_size") / scale if mesh_size is not None else 0.07
+    arguments = {"name": name, "lengths": [x / scale for x in lengths], "segments": segments}
+    points, cells, regions = run_job("primitives.mesh", {**arguments, "size": size}, 600)
+    return Magnet(points * scale + real_array(center, "center"), cells, regions, unit)
