@@ -1,0 +1,1 @@
+"""One reader per mesh format: `read(path, step)` returns a `RawMesh`."""

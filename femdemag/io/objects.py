@@ -1,0 +1,94 @@
+"""Meshes of meshio, pygmsh, scikit-fem and PyVista."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..errors import FileError, InputError
+from .assemble import assemble
+from .data import CORNERS, SURFACE_KINDS, Block, Group, MeshData, RawMesh
+from .formats.vtk_library import from_pyvista
+
+_SKFEM = {
+    (2, 3): "triangle",
+    (2, 4): "quad",
+    (3, 4): "tetra",
+    (3, 6): "wedge",
+    (3, 8): "hexahedron",
+}
+_SKFEM_HEXAHEDRON = [0, 3, 6, 2, 1, 5, 7, 4]
+
+
+def from_object(obj: Any) -> MeshData:
+    """Convert another library's mesh. Nodes keep their order; unused ones are left out."""
+    if hasattr(obj, "cast_to_unstructured_grid"):
+        format, convert = "PyVista", from_pyvista
+    elif hasattr(obj, "cell_sets") and hasattr(obj, "cells"):
+        format, convert = "meshio", _from_meshio
+    elif hasattr(obj, "doflocs") and hasattr(obj, "t"):
+        format, convert = "scikit-fem", _from_skfem
+    else:
+        raise InputError(
+            f"A {type(obj).__name__} is not a mesh. Give a mesh of meshio, pygmsh, scikit-fem "
+            "or PyVista (of a MultiBlock, its .combine()), or arrays of points and cells."
+        )
+    try:
+        raw = convert(obj)
+        if raw.dim is None and not np.any(np.asarray(raw.points)[:, 2:]):
+            raw.dim = 2
+        return assemble(raw, format, f"The {format} mesh")
+    except FileError as error:
+        raise InputError(str(error)) from None
+    except (ValueError, IndexError) as error:
+        raise InputError(f"Cannot use the {format} mesh: {error}.") from None
+
+
+def _from_meshio(mesh: Any) -> RawMesh:
+    raw = RawMesh(mesh.points, [], point_data=dict(mesh.point_data))
+    for block in mesh.cells:
+        kind = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
+        kind = {"tetrahedron": "tetra", "quadrilateral": "quad"}.get(kind, kind)
+        if kind not in (*CORNERS, "vertex", "line", "curve"):
+            raise ValueError(f"{block.type} cells are not supported; split them into tetrahedra")
+        raw.blocks.append(Block(kind, np.asarray(block.data)))
+    raw.cell_data = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items() if parts}
+    starts = np.cumsum([0, *(len(block.nodes) for block in raw.blocks)])
+    solid = any(kind in CORNERS and kind not in SURFACE_KINDS for kind, _ in raw.blocks)
+    numbers = {
+        name: int(entry[0])
+        for name, entry in mesh.field_data.items()
+        if np.shape(entry) == (2,) and entry[1] == 2 + solid and "gmsh:physical" in raw.cell_data
+    }
+    for name, parts in mesh.cell_sets.items():
+        cells = [
+            start + np.asarray(part, np.int64)
+            for start, part in zip(starts, parts, strict=False)
+            if part is not None
+        ]
+        if cells and not name.startswith("gmsh:"):
+            raw.groups.append(Group(numbers.get(name), name, np.concatenate(cells)))
+    if "gmsh:physical" in raw.cell_data:  # sets exist only for the groups that have names
+        names = {number: name for name, number in numbers.items()}
+        tags = raw.cell_data["gmsh:physical"]
+        for number in set(np.unique(tags).tolist()) - {0, *(g.number for g in raw.groups)}:
+            raw.groups.append(Group(number, names.get(number), np.flatnonzero(tags == number)))
+    elif "cell_tags" in raw.cell_data:  # the families of a MED file
+        for family, group_names in getattr(mesh, "cell_tags", {}).items():
+            members = np.flatnonzero(raw.cell_data["cell_tags"] == family)
+            raw.groups += [Group(None, name.strip(), members) for name in group_names]
+    return raw
+
+
+def _from_skfem(mesh: Any) -> RawMesh:
+    points, cells = mesh.doflocs.T, mesh.t.T
+    kind = _SKFEM.get((points.shape[1], cells.shape[1]), "line")
+    raw = RawMesh(
+        points, [Block(kind, cells[:, _SKFEM_HEXAHEDRON] if kind == "hexahedron" else cells)]
+    )
+    if mesh.elem.maxdeg > 1 and mesh.dofs.element_dofs.shape[0] > cells.shape[1]:
+        raw.notices.append("its second-order cells were reduced to their corners.")
+    for name, members in (mesh.subdomains or {}).items():
+        if not name.startswith("gmsh:"):
+            raw.groups.append(Group(None, name, np.arange(len(cells))[members]))
+    return raw

@@ -1,0 +1,208 @@
+"""Write VTK files for ParaView, without loading VTK."""
+
+import base64
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, real_array
+from ..errors import FileError, InputError
+from ..mesh import Mesh
+from ..units import canonical_unit
+from . import record
+from .atomic import atomic_write
+from .source import PathLike, as_path
+
+Arrays = Mapping[str, ArrayLike]
+GRID_EXTENSIONS = (".vti", ".vtu", ".vtk")
+
+
+def write_vtu(
+    path: PathLike,
+    mesh: Mesh,
+    point_data: Arrays | None = None,
+    cell_data: Arrays | None = None,
+    metadata: Mapping[str, Any] | None = None,
+) -> None:
+    """Write `mesh` with arrays of n and m rows, its regions, and `metadata` as JSON.
+
+    Coordinates stay in `mesh.unit`. `read_mesh` restores everything exactly.
+    """
+    points = _checked(point_data or {}, len(mesh.points))
+    cells = _checked({**(cell_data or {}), "region": mesh.regions}, len(mesh.cells))
+    shapes = {
+        f"{place}:{name}": values.shape[1:]
+        for place, arrays in (("point", points), ("cell", cells))
+        for name, values in arrays.items()
+        if values.shape[1:] == (2,) or values.ndim > 2
+    }
+    fields = record.describe(mesh) | {"metadata": dict(metadata or {}), "array_shapes": shapes}
+    body = _unstructured(mesh.points, mesh.cells, 10 if mesh.dim == 3 else 5, points, cells, fields)
+    _write_xml(path, "UnstructuredGrid", body)
+
+
+def write_grid(
+    path: PathLike,
+    origin: ArrayLike,
+    spacing: ArrayLike,
+    shape: Iterable[int],
+    point_data: Arrays,
+    unit: str = "m",
+    metadata: Mapping[str, Any] | None = None,
+) -> None:
+    """Write arrays on a regular plane or box, as .vti, .vtu or .vtk.
+
+    Args:
+        origin, spacing: (d,) the first point and the steps along the axes, in `unit`.
+        shape: (d,) points along each axis; 1 across a plane.
+        point_data: arrays of prod(shape) rows in C order, the last axis fastest, as
+            `np.meshgrid(x, y, z, indexing="ij")` gives them.
+    """
+    suffix = as_path(path).suffix.lower()
+    if suffix not in GRID_EXTENSIONS:
+        raise FileError(f"Cannot write a grid to {path}. Name it {', '.join(GRID_EXTENSIONS)}.")
+    start, steps, counts = real_array(origin, "origin"), real_array(spacing, "spacing"), list(shape)
+    if (
+        len(counts) not in (2, 3)
+        or min(counts) < 1
+        or {start.shape, steps.shape} != {(len(counts),)}
+    ):
+        raise InputError("A grid needs an origin, a spacing and a point count for 2 or 3 axes.")
+    if len(counts) == 2:
+        start, steps, counts = np.append(start, 0), np.append(steps, 1), [*counts, 1]
+    steps = np.where(np.array(counts) == 1, 1.0, steps)
+    count = int(np.prod(counts))
+    order = np.arange(count).reshape(counts).ravel("F")  # VTK runs through x fastest
+    arrays = {name: values[order] for name, values in _checked(point_data, count).items()}
+    fields = {"length_unit": canonical_unit(unit), "metadata": dict(metadata or {})}
+    corner, step = (" ".join(map(repr, values.tolist())) for values in (start, steps))
+    if suffix == ".vti":
+        extent = " ".join(f"0 {n - 1}" for n in counts)
+        body = [f'<ImageData WholeExtent="{extent}" Origin="{corner}" Spacing="{step}">\n']
+        body += [*_fields(fields), f'<Piece Extent="{extent}">\n', *_section("PointData", arrays)]
+        _write_xml(path, "ImageData", [*body, "</Piece>\n</ImageData>\n"])
+    elif suffix == ".vtu":
+        points = start + steps * np.column_stack(np.unravel_index(order, counts))
+        _write_xml(
+            path, "UnstructuredGrid", _unstructured(points, *_voxels(counts), arrays, {}, fields)
+        )
+    else:
+        with atomic_write(path) as draft, open(draft, "wb") as file:
+            file.write(
+                f"# vtk DataFile Version 3.0\nfemdemag grid, lengths in {fields['length_unit']}\n"
+                f"BINARY\nDATASET STRUCTURED_POINTS\nDIMENSIONS {' '.join(map(str, counts))}\n"
+                f"ORIGIN {corner}\nSPACING {step}\nPOINT_DATA {count}\n"
+                f"FIELD arrays {len(arrays)}\n".encode()
+            )
+            for name, values in arrays.items():
+                rows, label = _padded(values), name.replace("%", "%25").replace(" ", "%20")
+                file.write(f"{label} {rows.shape[1]} {count} double\n".encode())
+                file.write(rows.astype(">f8").tobytes() + b"\n")
+
+
+def write_pvd(path: PathLike, frames: Iterable[tuple[float, PathLike]]) -> None:
+    """Write a time series of (time, file) for ParaView.
+
+    Give each file by the path that it was written to; it is recorded relative to `path`.
+    A bare file name means a file beside `path`.
+    """
+    folder, lines = os.path.abspath(as_path(path).parent), ["<Collection>\n"]
+    for time, file in frames:
+        name = os.path.relpath(as_path(file), folder) if os.path.dirname(file) else os.fspath(file)
+        where = quoteattr(name.replace(os.sep, "/"))
+        lines.append(f'<DataSet timestep="{float(time)!r}" part="0" file={where}/>\n')
+    _write_xml(path, "Collection", [*lines, "</Collection>\n"])
+
+
+def _voxels(counts: list[int]) -> tuple[Array, int]:
+    """The cells of a grid, and their VTK type: vertex, line, pixel or voxel."""
+    nodes = np.arange(np.prod(counts)).reshape(counts[::-1]).squeeze()
+    corners = [
+        nodes[tuple(slice(1, None) if high else slice(-1) for high in corner)].ravel()
+        for corner in np.ndindex((2,) * nodes.ndim)
+    ]
+    return np.column_stack(corners), (1, 3, 8, 11)[nodes.ndim]
+
+
+def _checked(arrays: Arrays, count: int) -> dict[str, Array]:
+    checked = {str(name): np.asarray(values) for name, values in arrays.items()}
+    for name, values in checked.items():
+        if values.shape[:1] != (count,) or values.dtype.kind not in "fiub":
+            raise InputError(
+                f"The array {name!r} has shape {values.shape}. Give {count} rows of numbers."
+            )
+    return checked
+
+
+def _padded(values: Array) -> Array:
+    """One row per item; ParaView takes only three components for a vector."""
+    if values.shape[1:] == (2,):
+        return np.pad(values, ((0, 0), (0, 1)))
+    return values.reshape(len(values), -1)
+
+
+def _encoded(data: bytes) -> str:
+    return base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
+
+
+def _array(name: str, values: Array, extra: str = "") -> str:
+    rows = _padded(values.astype(np.uint8) if values.dtype == bool else values)
+    kind = rows.dtype.name.capitalize().replace("Ui", "UI")
+    data = _encoded(rows.astype(rows.dtype.newbyteorder("<"), copy=False).tobytes())
+    width = f' NumberOfComponents="{rows.shape[1]}"' if rows.shape[1] > 1 else ""
+    return f'<DataArray type="{kind}" Name={quoteattr(name)}{width}{extra} format="binary">{data}</DataArray>\n'
+
+
+def _section(tag: str, arrays: dict[str, Array]) -> Iterator[str]:
+    yield f"<{tag}>\n"
+    yield from (_array(name, values) for name, values in arrays.items())
+    yield f"</{tag}>\n"
+
+
+def _fields(fields: Mapping[str, Any]) -> Iterator[str]:
+    yield "<FieldData>\n"
+    for name, value in fields.items():
+        if isinstance(value, int):
+            yield _array(name, np.array([value], np.int32), ' NumberOfTuples="1"')
+        else:
+            text = value if isinstance(value, str) else record.to_json(value)
+            data = _encoded(text.encode() + b"\0")
+            yield f'<Array type="String" Name="{name}" NumberOfTuples="1" format="binary">{data}</Array>\n'
+    yield "</FieldData>\n"
+
+
+def _unstructured(
+    points: Array,
+    cells: Array,
+    cell_type: int,
+    point_data: dict[str, Array],
+    cell_data: dict[str, Array],
+    fields: Mapping[str, Any],
+) -> Iterator[str]:
+    yield "<UnstructuredGrid>\n"
+    yield from _fields(fields)
+    yield f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{len(cells)}">\n'
+    yield from _section("Points", {"Points": points})
+    arrays = {
+        "connectivity": cells.ravel(),
+        "offsets": np.arange(1, len(cells) + 1) * cells.shape[1],
+        "types": np.full(len(cells), cell_type, np.uint8),
+    }
+    yield from _section("Cells", arrays)
+    yield from _section("PointData", point_data)
+    yield from _section("CellData", cell_data)
+    yield "</Piece>\n</UnstructuredGrid>\n"
+
+
+def _write_xml(path: PathLike, kind: str, body: Iterable[str]) -> None:
+    with atomic_write(path) as draft, open(draft, "w", encoding="utf-8", newline="\n") as file:
+        file.write(
+            f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" '
+            'byte_order="LittleEndian" header_type="UInt64">\n'
+        )
+        file.writelines(body)
+        file.write("</VTKFile>\n")
