@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from .checks import positive, real_array
 from .errors import InputError
 from .magnet import Magnet
-from .meshing.process import run_job
+from .meshing.recipe import Recipe
+from .units import canonical_unit
 
 __all__ = ["box", "cylinder", "disk", "ellipse", "ellipsoid", "rectangle", "ring", "sphere"]
 
@@ -118,8 +119,21 @@ def _shape(
     center: ArrayLike,
     segments: int = 1,
 ) -> Magnet:
+    origin = real_array(center, "center")
+    dim = 2 if name in ("rectangle", "ellipse") else 3
+    if origin.shape != (dim,):
+        raise InputError(f"center has shape {origin.shape}. Give {dim} coordinates.")
+    # Modelled at size one, since OpenCASCADE's tolerance is fixed; rounded, so that the same
+    # shape gets the same mesh in every unit.
     scale = max(lengths)
-    size = positive(mesh_size, "mesh_size") / scale if mesh_size is not None else 0.07
-    arguments = {"name": name, "lengths": [x / scale for x in lengths], "segments": segments}
-    points, cells, regions = run_job("primitives.mesh", {**arguments, "size": size}, 600)
-    return Magnet(points * scale + real_array(center, "center"), cells, regions, unit)
+    ratios = [float(f"{length / scale:.14g}") for length in lengths]
+    if min(ratios) < 1e-5:
+        raise InputError(
+            f"The shape's lengths differ by a factor of {1 / min(ratios):.3g}, and at most 1e5 "
+            "can be meshed. Check that they are all in the same unit."
+        )
+    content = {"name": name, "lengths": ratios, "segments": segments}
+    recipe = Recipe("shape", content, canonical_unit(unit), scale, (*origin.tolist(), 0.0)[:3])
+    magnet = Magnet._from_recipe(recipe, mesh_size)
+    magnet.format = "shape"
+    return magnet

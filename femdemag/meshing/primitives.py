@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import gmsh
-import numpy as np
 import pygmsh
 
 
@@ -45,21 +43,3 @@ def _add_ring(geometry: Any, lengths: list[float], segments: int) -> None:
             geometry.add_cylinder(base, axis, inner),
         )
         geometry.rotate(part, (0, 0, 0), (k - 0.5) * angle, (0, 0, 1))
-
-
-def mesh(name: str, lengths: list[float], segments: int, size: float) -> Any:
-    add_shape(name, lengths, segments)
-    gmsh.model.occ.removeAllDuplicates()
-    gmsh.model.occ.synchronize()
-    dim = gmsh.model.getDimension()
-    gmsh.option.setNumber("Mesh.MeshSizeMin", size)
-    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
-    gmsh.option.setNumber("Mesh.Algorithm3D", 10)
-    gmsh.model.mesh.generate(dim)
-    tags, xyz, _ = gmsh.model.mesh.getNodes()
-    points = np.zeros((tags.max() + 1, 3))
-    points[tags] = xyz.reshape(-1, 3)
-    parts = [gmsh.model.mesh.getElements(*e)[2][0] for e in gmsh.model.getEntities(dim)]
-    used, cells = np.unique(np.concatenate(parts).astype(int), return_inverse=True)
-    regions = np.repeat(np.arange(len(parts)) + 1, [len(p) // (dim + 1) for p in parts])
-    return points[used, :dim], cells.reshape(-1, dim + 1), regions

@@ -1,0 +1,97 @@
+"""From a geometry file or a shape to a mesh: the caller's side of the meshing process."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import FileError, MeshingError, warn
+from ..selection import Choice, listed
+from ..stages import announce
+from ..units import metres_per
+from .process import run_job
+from .recipe import Background, Meshed, Recipe
+
+KINDS = ("step", "iges", "brep", "geo", "stl", "obj", "ply")
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What a magnet was meshed from."""
+
+    recipe: Recipe
+    volume: float | None  # exact, in unit³ (unit² in 2D); None without an OpenCASCADE model
+    mesh_size: float  # in unit; the typical edge length where sizes vary
+
+
+def read_recipe(
+    path: Path, kind: str, unit: str | None, regions: Choice, exclude: Choice, allow_shell: bool
+) -> tuple[Recipe, bool]:
+    """The recipe for a geometry file, and whether its unit had to be assumed."""
+    from ..io.source import read_text
+
+    recipe = Recipe(kind, None, unit or "m", regions=listed(regions), exclude=listed(exclude))
+    if kind == "geo":
+        from .script import checked_script
+
+        script = checked_script(path, allow_shell)
+        for notice in dict.fromkeys(script.notices):
+            warn(notice)
+        folder = str(path.absolute().parent) if script.trusted else None
+        return replace(recipe, content=script.files, folder=folder), unit is None
+    if kind in ("stl", "obj", "ply"):
+        return _with_surface(recipe, path), unit is None
+    from .cad_units import iges_unit, step_unit
+
+    text = read_text(path)
+    try:
+        own = step_unit(text) if kind == "step" else iges_unit(text) if kind == "iges" else None
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+    # IGES counts columns in bytes.
+    content = text.lstrip("\n").encode("ascii" if kind == "iges" else "utf-8", "replace")
+    recipe = replace(recipe, content={f"model.{kind}": content})
+    if own is None:
+        return recipe, unit is None
+    return replace(recipe, unit=unit or own, scale=1e-3 / metres_per(unit or own)), False
+
+
+def _with_surface(recipe: Recipe, path: Path) -> Recipe:
+    from ..io.surfaces import read_surface
+    from .shells import checked_shells
+
+    points, triangles = read_surface(path)
+    try:
+        with announce("Checking the surface"):
+            shells = checked_shells(points, triangles)
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+    origin = (shells.points.min(axis=0) + shells.points.max(axis=0)) / 2
+    scale = float(np.ptp(shells.points, axis=0).max())
+    volumes = [volume / scale**3 for volume in shells.volumes]
+    shells = replace(shells, points=(shells.points - origin) / scale, volumes=volumes)
+    return replace(recipe, kind="surface", content=shells, scale=scale, origin=tuple(origin))
+
+
+def mesh_recipe(
+    recipe: Recipe, mesh_size: float | None = None, background: Background | None = None
+) -> tuple[Meshed, Geometry]:
+    """Mesh at `mesh_size`, at the sizes of a `background` mesh, or else at a default size."""
+    arguments = {"recipe": recipe, "mesh_size": mesh_size, "background": background}
+    # The time to load the model; the job asks for more once it knows the size of the mesh.
+    seconds = 120.0
+    if recipe.kind == "surface":
+        seconds += 2e-3 * len(recipe.content.triangles)
+    elif recipe.kind != "shape":
+        seconds += 3e-5 * sum(map(len, recipe.content.values()))
+    with announce("Meshing the geometry"):
+        try:
+            meshed = run_job("generate.mesh", arguments, seconds)
+        except MeshingError:
+            if recipe.kind != "surface":
+                raise
+            # Gmsh can fail, crash or hang on smooth patches; flat faces are the safe way.
+            meshed = run_job("generate.mesh", {**arguments, "keep_facets": True}, seconds)
+    for notice in meshed.notices:
+        warn(notice)
+    return meshed, Geometry(recipe, meshed.volume, meshed.mesh_size)

@@ -1,0 +1,80 @@
+"""Number and name the regions of a model, from its solids' labels or its physical groups."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+# What CAD programs write where the user gave no name.
+_NO_NAME = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|COMPSOLID|NONE|=>.*|")
+
+
+@dataclass
+class Regions:
+    """The region of each solid (by Gmsh's tag), names of regions, and names of sets of them."""
+
+    of_solid: dict[int, int]
+    names: dict[str, int] = field(default_factory=dict)
+    groups: dict[str, list[int]] = field(default_factory=dict)
+
+    def label(self, number: int) -> str:
+        """A region as messages show it."""
+        name = next((name for name, n in self.names.items() if n == number), None)
+        return str(number) if name is None else f"{number} ({name!r})"
+
+
+def from_labels(labels: dict[int, str]) -> Regions:
+    """A region per solid, named by the end of its path in the assembly ("motor/rotor/pole").
+
+    Solids of one name become "pole_1", "pole_2", ..., and "pole" is the group of them all.
+    """
+    regions = Regions({tag: number for number, tag in enumerate(labels, 1)})
+    paths = [
+        [part.strip() for part in label.split("/") if not _NO_NAME.fullmatch(part.strip())]
+        for label in labels.values()
+    ]
+    uses = Counter(path[-1] for path in paths if path)
+    for number, path in enumerate(paths, 1):
+        if not path:
+            continue
+        name = path[-1]
+        if uses[name] > 1:
+            regions.groups.setdefault(name, []).append(number)
+            name = f"{name}_{len(regions.groups[name])}"
+        while name in regions.names or (name != path[-1] and name in uses):
+            name += "_"
+        regions.names[name] = number
+    for number, path in enumerate(paths, 1):
+        for assembly in dict.fromkeys(path[:-1]):
+            if assembly not in uses and assembly not in regions.names and not assembly.isdigit():
+                regions.groups.setdefault(assembly, []).append(number)
+    return regions
+
+
+def from_groups(members: dict[int, list[int]], names: dict[int, str]) -> Regions:
+    """Regions from physical groups, given as the solids and the name of each group number.
+
+    Solids that are in the same groups form a region. It takes the number and name of a group
+    only if it is that whole group, so a name never stands for a part of what the user meant.
+    """
+    memberships: dict[int, list[int]] = {}
+    for group in sorted(members):
+        for solid in members[group]:
+            memberships.setdefault(solid, []).append(group)
+    parts: dict[tuple[int, ...], list[int]] = {}
+    for solid, groups in memberships.items():
+        parts.setdefault(tuple(groups), []).append(solid)
+    regions, spare = Regions({}), max(members)
+    for key, solids in parts.items():
+        number = next((group for group in key if len(members[group]) == len(solids)), None)
+        if number is None:
+            number = spare = spare + 1
+        regions.of_solid.update(dict.fromkeys(solids, number))
+    for group, solids in members.items():
+        numbers = sorted({regions.of_solid[solid] for solid in solids})
+        if numbers != [group]:
+            regions.groups[str(group)] = numbers
+        if names[group] and len(numbers) == 1:
+            regions.names[names[group]] = numbers[0]
+        elif names[group]:
+            regions.groups[names[group]] = numbers
+    return regions
