@@ -24,7 +24,7 @@ _READERS = {
     "avs": ("avs", "AVS UCD"),
     "netgen": ("netgen", "Netgen .vol"),
     "neutral": ("neutral", "Netgen neutral"),
-    "nmesh": ("nmesh", "nmesh"),
+    "nmesh": ("neutral", "nmesh"),
     "dolfin": ("dolfin", "DOLFIN XML"),
     "tecplot": ("tecplot", "Tecplot"),
     "patran": ("patran", "Patran neutral"),

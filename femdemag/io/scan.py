@@ -154,3 +154,20 @@ class Rows:
         if not 0 <= count < len(self) - row:
             raise ValueError(CUT_OFF)
         return slice(row + 1, row + 1 + count)
+
+
+def alike(values: Array, at: int, width: int, keys: list[int], window: int = 1024) -> Array:
+    """(k, width) records from `values[at]` on that equal the first in the columns `keys`."""
+    rows = min(window, (len(values) - at) // width) if width > 0 else 0
+    if rows < 1:
+        raise ValueError(CUT_OFF)
+    table = values[at : at + rows * width].reshape(rows, width)
+    same = (table[:, keys] == table[0, keys]).all(axis=1)
+    return table if same.all() else table[: same.argmin()]
+
+
+def open_end(text: str) -> list[str]:
+    """A notice for a format with no end mark, if its last number may have lost digits."""
+    if text[-1:].isdigit():
+        return ["its last line has no line end. Check that the file is not cut off."]
+    return []

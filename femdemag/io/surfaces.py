@@ -11,8 +11,8 @@ from .scan import CUT_OFF, BinaryStream, Rows, Stream, numbers, partition, whole
 from .source import PathLike, decode, narrow, parsing, read_bytes
 
 _PLY_TYPES = {
-    **{"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"},
-    **{"float": "f4", "double": "f8"},
+    "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
+    "float": "f4", "double": "f8",
 }
 Surface = tuple[Array, list[Array]]  # points, and (k, corners) polygons of each size
 

@@ -12,7 +12,18 @@ import numpy as np
 from ...checks import Array
 from .. import record
 from ..data import SURFACE_KINDS, Block, Group, RawMesh, choose_step
-from ..scan import CUT_OFF, BinaryStream, Rows, Stream, find, numbers, partition, positions, whole
+from ..scan import (
+    CUT_OFF,
+    BinaryStream,
+    Rows,
+    Stream,
+    alike,
+    find,
+    numbers,
+    partition,
+    positions,
+    whole,
+)
 from ..source import decode, narrow, read_bytes
 
 # Kind: {Gmsh's element type: nodes}.
@@ -213,10 +224,7 @@ class _File:
             if count < 1 or tags < 0 or at + 3 + count * width > len(values):
                 raise ValueError(CUT_OFF)
             if count == 1:  # Gmsh gives each element its own header: take a run of them at once
-                count = min(left, 4096, (len(values) - at) // (width + 3))
-                run = values[at : at + count * (width + 3)].reshape(count, -1)
-                same = (run[:, :3] == run[0, :3]).all(axis=1)
-                table = run[: count if same.all() else same.argmin(), 3:]
+                table = alike(values, at, width + 3, [0, 1, 2])[:, 3:]
                 at += len(table) * (width + 3)
             else:
                 table = values[at + 3 : at + 3 + count * width].reshape(count, width)

@@ -1,0 +1,59 @@
+"""Names of columns and arrays, with the units that they carry: "x (mm)", "M_y [kA/m]"."""
+
+import re
+from collections.abc import Iterable
+
+from ..errors import InputError
+from ..units import MU0, canonical_unit
+
+_AMPS_PER_METRE = {
+    "a/m": 1.0, "am": 1.0, "ka/m": 1e3, "emu/cc": 1e3, "emu/cm3": 1e3, "emu/cm^3": 1e3,
+    "t": 1 / MU0, "tesla": 1 / MU0, "mt": 1e-3 / MU0,
+}
+MAGNETIZATION_NAMES = ("M", "m", "magnetization", "magnetisation", "mag")
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """The name and the unit, or "", of a label."""
+    match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", label.strip()) or re.fullmatch(
+        r"(?i)(.*[xyz])\s*[_/ ]\s*([cmunµ]?m|in|k?A/m|m?T)", label.strip()
+    )
+    return (match[1], match[2].strip()) if match else (label.strip(), "")
+
+
+def length_unit(text: str) -> str | None:
+    """The length unit that `text` names, or None."""
+    try:
+        return canonical_unit(text)
+    except InputError:
+        return None
+
+
+def magnetization_unit(text: str) -> float | None:
+    """A/m per unit that `text` names, or None where it names none or a pure number."""
+    name = text.strip("{} ").replace(" ", "")
+    if name.lower() in ("", "1", "-", "none", "unspecified", "arb", "a.u.", "dimensionless"):
+        return None
+    if name == "MA/m":
+        return 1e6
+    if name.lower() not in _AMPS_PER_METRE:
+        raise InputError(
+            f"{text!r} is not a known unit of magnetization. Give it in A/m, kA/m or T."
+        )
+    return _AMPS_PER_METRE[name.lower()]
+
+
+def components(labels: Iterable[str], stem: str, dim: int) -> list[str] | None:
+    """The labels of a vector, such as Mx, M_y or M:2 for the stem "M": three, or two in 2D."""
+    names = {label: split_unit(label)[0] for label in labels}
+    for flags in (0, re.IGNORECASE):
+        found = []
+        for axis in ("xX0", "yY1", "zZ2"):
+            pattern = rf"{re.escape(stem)}[\s_:.]?[{axis if stem else axis[:2]}]"
+            found.append(
+                [label for label, name in names.items() if re.fullmatch(pattern, name, flags)]
+            )
+        counts = [len(matches) for matches in found]
+        if counts == [1, 1, 1] or (dim == 2 and counts == [1, 1, 0]):
+            return [matches[0] for matches in found if matches]
+    return None
