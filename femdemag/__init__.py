@@ -13,13 +13,23 @@ from .errors import FemdemagError as FemdemagError
 from .errors import FemdemagWarning as FemdemagWarning
 
 if TYPE_CHECKING:
+    from . import shapes as shapes
+    from . import states as states
     from .magnet import Magnet as Magnet
+    from .methods.hybrid import Hybrid as Hybrid
+    from .methods.truncated import Truncated as Truncated
+    from .solution import Solution as Solution
+    from .solver import DemagSolver as DemagSolver
 
 # Loaded on first use, so that importing the package loads no Gmsh, VTK or compiled kernel.
 _HOMES = {
+    "DemagSolver": "solver",
+    "Hybrid": "methods.hybrid",
     "Magnet": "magnet",
+    "Solution": "solution",
+    "Truncated": "methods.truncated",
 }
-_MODULES = ("shapes",)
+_MODULES = ("shapes", "states")
 
 __all__ = ["FemdemagError", "FemdemagWarning"]
 __all__ += [*_HOMES, *_MODULES]

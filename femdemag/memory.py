@@ -55,3 +55,14 @@ def require_room(volume: float, area: float, mesh_size: float, unit: str, dim: i
         f"{needed / 1e9:.3g} GB, but this machine has {limit / 1e9:.3g} GB. "
         f"A mesh size of {fits:.2g} {unit} or more would fit. Check the unit too."
     )
+
+
+def require_room_for(nodes: float, surface_nodes: float) -> None:
+    """Raise if a solve on an existing mesh of this size is too large."""
+    needed, limit = expected_bytes(nodes, surface_nodes), machine_bytes()
+    if needed > limit:
+        factor = (needed / (0.8 * limit)) ** 0.5  # surface nodes fall the slowest
+        raise TooLargeError(
+            f"A solve on {nodes:.3g} nodes needs about {needed / 1e9:.3g} GB, but this machine has "
+            f"{limit / 1e9:.3g} GB. A mesh size {factor:.2g} times as large would fit."
+        )

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from .errors import log
 
@@ -23,6 +24,7 @@ class Stopwatch:
     def __init__(self) -> None:
         self.setup: dict[str, float] = {}
         self.evaluation: dict[str, float] = {}
+        self.traffic: dict[str, int] = {}
         self._booked = 0.0
 
     @contextmanager
@@ -32,10 +34,15 @@ class Stopwatch:
             yield
 
     @contextmanager
-    def evaluating(self, name: str) -> Iterator[None]:
-        """Time a stage of one evaluation."""
+    def evaluating(self, name: str, moved: Any = 0) -> Iterator[None]:
+        """Time a stage of one evaluation that moves `moved` bytes, or `moved.traffic` once done."""
         with self._timing(self.evaluation, name):
             yield
+        self.traffic[name] = self.traffic.get(name, 0) + getattr(moved, "traffic", moved)
+
+    def restart(self) -> None:
+        """Begin a new evaluation."""
+        self.evaluation, self.traffic = {}, {}
 
     @contextmanager
     def _timing(self, book: dict[str, float], name: str) -> Iterator[None]:

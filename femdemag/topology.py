@@ -43,6 +43,13 @@ def oriented(cells: Array, volumes: Array) -> Array:
     return cells
 
 
+def node_weights(count: int, cells: Array, volumes: Array) -> Array:
+    """(count,) the integral of each node's hat function: its share of the cells' `volumes`."""
+    return (
+        np.sum([np.bincount(nodes, volumes, count) for nodes in cells.T], axis=0) / cells.shape[1]
+    )
+
+
 def area_vectors(points: Array, faces: Array) -> Array:
     """(k, d) normal times area of triangles, or normal times length of segments in 2D."""
     edge = points[faces[:, 1]] - points[faces[:, 0]]
@@ -109,6 +116,19 @@ def face_twins(cells: Array) -> Array:
     twins = np.full(cells.size, -1, np.int32)
     twins[first], twins[second] = second, first
     return twins
+
+
+def ridges(faces: Array) -> tuple[Array, Array]:
+    """The edges of (k, 3) triangles or the ends of (k, 2) segments, d per face in a row.
+
+    Returns their corners as positions in `faces.ravel()`, sorted by node, and a key for each
+    that is equal where faces meet. Ridge j of a triangle lies opposite its corner j.
+    """
+    corners = np.arange(faces.size).reshape(faces.shape)
+    corners = corners[:, FACES[3]].reshape(-1, 2) if faces.shape[1] == 3 else corners.reshape(-1, 1)
+    nodes = faces.ravel().astype(np.int64)
+    corners = np.take_along_axis(corners, np.argsort(nodes[corners], axis=1), axis=1)
+    return corners, nodes[corners[:, 0]] * (nodes.max() + 1) + nodes[corners[:, -1]]
 
 
 def components(count: int, first: Array, second: Array) -> Array:

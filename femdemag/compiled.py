@@ -1,0 +1,115 @@
+"""How kernels are compiled, cached and given their threads."""
+
+import os
+import stat
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from .errors import InputError, log
+
+# Reassociation lets sums vectorise. NaN and infinity keep their meaning, so checks still see them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def _private_cache() -> Path | None:
+    """A cache folder in the temporary directory that only this user can write to."""
+    user = os.getuid() if hasattr(os, "getuid") else 0
+    folder = Path(tempfile.gettempdir(), f"femdemag-kernels-{user}")
+    try:
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    ours = stat.S_ISDIR(status.st_mode) and status.st_uid == user and not status.st_mode & 0o022
+    return folder if ours else None
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # neither the installation nor the home folder is writable
+        folder, before = _private_cache(), numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            return numba.njit(function, cache=folder is not None, **options)
+        finally:
+            numba.config.CACHE_DIR = before
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a serial function that releases the GIL."""
+    return _cached(function, **_OPTIONS)
+
+
+def parallel_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function whose `prange` loops run on threads."""
+    loops_only = dict.fromkeys(("comprehension", "reduction", "setitem", "numpy", "fusion"), False)
+    return _cached(function, parallel=loops_only, **_OPTIONS)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a small function that allocates nothing and that only kernels call."""
+    return numba.njit(
+        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False,
+        **_OPTIONS,
+    )  # fmt: skip
+
+
+class _CompileNotice(event.Listener):
+    """Says once per process that kernels are being compiled."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            log.warning("Compiling kernels for this machine; they are cached for later runs.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_NOTICE = _CompileNotice()
+
+
+def thread_count(threads: int | None) -> int:
+    """The threads to use: as given, else OMP_NUM_THREADS, and at most one per core."""
+    available = numba.config.NUMBA_NUM_THREADS
+    if threads is None:
+        asked = os.environ.get("OMP_NUM_THREADS", "")
+        return min(int(asked), available) if asked.isdecimal() and int(asked) else available
+    if isinstance(threads, bool) or not hasattr(threads, "__index__") or threads < 1:
+        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    return min(int(threads), available)
+
+
+@contextmanager
+def running(threads: int) -> Iterator[None]:
+    """Run kernels on `threads` threads, and restore the caller's setting afterwards."""
+    before = numba.get_num_threads()
+    # Numba's fall-back thread pool aborts the process if two callers enter it at once.
+    shared = numba.threading_layer() == "workqueue"
+    with ExitStack() as stack:
+        stack.enter_context(_ONE_AT_A_TIME if shared else nullcontext())
+        stack.enter_context(event.install_listener("numba:compile", _NOTICE))
+        stack.callback(numba.set_num_threads, before)
+        numba.set_num_threads(threads)
+        yield
+
+
+def thread_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Apply a serial kernel to uneven pieces of work, on the threads that `running` allows."""
+    pool = ThreadPoolExecutor(numba.get_num_threads())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that Ctrl-C does not wait for the queue

@@ -1,0 +1,149 @@
+"""Compiled conjugate gradients with a multigrid V-cycle as preconditioner.
+
+All levels lie end to end in one set of matrices and vectors. Each level is cut into blocks of
+rows, the unit of work of a thread. The smoother is Gauss-Seidel inside a block and Jacobi between
+blocks, so the result does not depend on the number of threads. The cycle runs in float32; the
+iteration around it is float64 and so reaches any tolerance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from ..checks import Array
+from ..compiled import kernel, parallel_kernel
+from ..sparse import Rows, row_product
+
+
+class Hierarchy(NamedTuple):
+    """The operators of all levels. With `size` rows in all, the smoother's vector is twice as long.
+
+    Its second half holds the values from before a sweep: couplings between blocks read those.
+    """
+
+    matrix: Rows  # the finest level, in float64
+    lower: Rows  # couplings to earlier rows of the same block
+    upper: Rows  # all other couplings
+    inverse_diagonal: Array
+    transfer: Rows  # rows [0, size): prolongation; rows [size, 2 size): restriction
+    block_rows: Array  # first row of each block
+    level_blocks: Array  # first block of each level; the last level is solved by `coarse_inverse`
+    coarse_inverse: Array
+
+
+STEP, RESIDUAL, RESTRICT, PROLONG, SMOOTH, DIRECTION = range(6)
+
+
+@kernel
+def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step: float) -> float:
+    """Do one task on one block of rows, and return its share of the task's inner product."""
+    size = np.uint32(len(h.inverse_diagonal))
+    z, b, rest = cycle[: 2 * size], cycle[2 * size : 3 * size], cycle[3 * size :]
+    x, r, p, q = cg[0], cg[1], cg[2], cg[3]
+    first, last = h.block_rows[block], h.block_rows[block + 1]
+    zero, share = np.float32(0), 0.0
+    if task == STEP:
+        for i in range(first, last):
+            x[i] += step * p[i]
+            r[i] -= step * q[i]
+            b[i] = r[i]
+    elif task == RESTRICT:
+        for i in range(first, last):
+            b[i] = row_product(h.transfer, size + i, rest, zero)
+    if task <= STEP or task == RESTRICT:  # a forward sweep from zero
+        for i in range(first, last):
+            z[i] = z[size + i] = -row_product(h.lower, i, z, -b[i]) * h.inverse_diagonal[i]
+    elif task == RESIDUAL:  # after that sweep, only the upper couplings leave a residual
+        for i in range(first, last):
+            rest[i] = -row_product(h.upper, i, z, zero)
+    elif task == PROLONG:
+        for i in range(first, last):
+            z[i] = z[size + i] = row_product(h.transfer, i, z, z[i])
+    elif task == SMOOTH:  # a backward sweep keeps the cycle symmetric
+        for back in range(last - first):
+            i = np.uint32(last - 1 - back)
+            total = row_product(h.lower, i, z, -b[i])
+            z[i] = -row_product(h.upper, i, z, total) * h.inverse_diagonal[i]
+        for i in range(first, min(last, np.uint32(len(r)))):
+            share += r[i] * z[i]
+    else:
+        for i in range(first, last):
+            p[i] = z[i] + step * p[i]
+            q[i] = row_product(h.matrix, i, z, step * q[i])
+            share += p[i] * q[i]
+    return share
+
+
+@parallel_kernel
+def _on_level(task: int, level: int, h: Hierarchy, cycle: Array, cg: Array, step: float) -> float:
+    first, last = h.level_blocks[level], h.level_blocks[level + 1]
+    if last - first == 1:
+        return _on_block(task, first, h, cycle, cg, step)
+    shares = np.empty(last - first)
+    # Numba's threads take arrays, not nested tuples.
+    (a0, a1, a2), (l0, l1, l2), (u0, u1, u2), diagonal, (t0, t1, t2), rows, levels, inverse = h
+    for k in prange(last - first):
+        mine = Hierarchy(
+            Rows(a0, a1, a2), Rows(l0, l1, l2), Rows(u0, u1, u2), diagonal,
+            Rows(t0, t1, t2), rows, levels, inverse,
+        )  # fmt: skip
+        shares[k] = _on_block(task, first + np.int64(k), mine, cycle, cg, step)
+    total = 0.0
+    for share in shares:
+        total += share
+    return total
+
+
+@kernel
+def _step_and_cycle(h: Hierarchy, cycle: Array, cg: Array, step: float) -> float:
+    """Move along the search direction, precondition the new residual r, and return r·z."""
+    size, coarsest = len(h.inverse_diagonal), len(h.level_blocks) - 2
+    _on_level(np.int64(STEP), np.int64(0), h, cycle, cg, step)
+    for level in range(coarsest):
+        _on_level(np.int64(RESIDUAL), level, h, cycle, cg, 0.0)
+        _on_level(np.int64(RESTRICT), level + 1, h, cycle, cg, 0.0)
+    count = len(h.coarse_inverse)
+    b = cycle[3 * size - count : 3 * size]
+    for i in range(count):
+        total = 0.0
+        for j in range(count):
+            total += h.coarse_inverse[i, j] * b[j]
+        cycle[size - count + i] = total
+    product = 0.0
+    for level in range(coarsest - 1, -1, -1):
+        _on_level(np.int64(PROLONG), level, h, cycle, cg, 0.0)
+        product = _on_level(np.int64(SMOOTH), level, h, cycle, cg, 0.0)
+    return product
+
+
+@kernel
+def conjugate_gradients(
+    h: Hierarchy,
+    cycle: Array,
+    cg: Array,
+    tolerance: float,
+    energy: float,
+    floor: float,
+    sign: float,
+    limit: int,
+) -> tuple[int, float]:
+    """Iterate on `cg` = (x, r, p, q) until the error's energy is small against the solution's.
+
+    `energy` is that of the start, and counts as at least `floor`. Each step adds its own energy times `sign`: a solution grows
+    from zero (+1), or a harmonic extension relaxes to its minimum (-1). Returns the iterations and
+    the relative error, for which r·z stands in as the cycle is close to the inverse.
+    """
+    product = _step_and_cycle(h, cycle, cg, 0.0)
+    ratio = 0.0
+    for iteration in range(limit + 1):
+        if product == 0:
+            return iteration, 0.0
+        error = np.sqrt(abs(product) / max(energy, floor))
+        if not error > tolerance or iteration == limit:
+            break
+        step = product / _on_level(np.int64(DIRECTION), np.int64(0), h, cycle, cg, ratio)
+        energy += sign * step * product
+        previous, product = product, _step_and_cycle(h, cycle, cg, step)
+        ratio = product / previous
+    return iteration, error

@@ -1,0 +1,107 @@
+"""The magnet as the numerics see it: centred, scaled to order one and ordered for the cache."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import topology
+from ..checks import Array
+from ..mesh import Mesh
+
+
+def spatial_order(points: Array) -> Array:
+    """The permutation that sorts (n, d) points along a Morton curve."""
+    low = points.min(axis=0)
+    extent = float((points.max(axis=0) - low).max()) or 1.0
+    keys = np.zeros(len(points), np.int64)
+    for axis in range(points.shape[1]):
+        bits = ((points[:, axis] - low[axis]) * ((2**21 - 1) / extent)).astype(np.int64)
+        for shift, mask in (
+            (32, 0x1F00000000FFFF),
+            (16, 0x1F0000FF0000FF),
+            (8, 0x100F00F00F00F00F),
+            (4, 0x10C30C30C30C30C3),
+            (2, 0x1249249249249249),
+        ):
+            bits = (bits | bits << shift) & mask
+        keys |= bits << axis
+    return np.argsort(keys, kind="stable")
+
+
+def padded(points: Array) -> Array:
+    """A contiguous (..., 3) copy of 2D or 3D vectors: the kernels see 2D as the plane z = 0."""
+    result = np.zeros((*points.shape[:-1], 3))
+    result[..., : points.shape[-1]] = points
+    return result
+
+
+class Domain:
+    """A mesh in internal numbering, without unused nodes, with its longest side from -1 to 1.
+
+    Attributes:
+        centre, scale: a point of the mesh is `centre + scale * point`.
+        points, points3: (n, d), and the same as (n, 3).
+        cells: (m, d + 1), all positive.
+        nodes, cell_order: the mesh's number of each node and cell.
+        swapped: (m,) whether corners 0 and 1 of a cell were swapped to make it positive.
+        volumes: (m,).
+        twins: per face, numbered (d + 1) * cell + opposite corner, its other number or -1.
+        surface_faces: (k,) numbers of the faces on the surface.
+        surface: (k, d) their nodes, facing outward.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.dim = mesh.dim
+        corners = self.dim + 1
+        used = np.flatnonzero(np.bincount(mesh.cells.ravel()))
+        low, high = mesh.points[used].min(axis=0), mesh.points[used].max(axis=0)
+        self.centre = (low + high) / 2
+        self.scale = float((high - low).max() / 2)
+        self.nodes = used[spatial_order(mesh.points[used])]
+        self.points = (mesh.points[self.nodes] - self.centre) / self.scale
+        self.points3 = self.points if self.dim == 3 else padded(self.points)
+
+        number = np.zeros(len(mesh.points), np.int32)
+        number[self.nodes] = np.arange(len(self.nodes))
+        cells = number[mesh._positive_cells()]
+        self.cell_order = np.argsort(cells[:, 0], kind="stable").astype(np.int32)
+        self.cells = cells[self.cell_order]
+        self.regions = mesh.regions[self.cell_order]
+        volumes = mesh._signed_volumes[self.cell_order]
+        self.swapped = volumes < 0
+        self.volumes = np.abs(volumes) / self.scale**self.dim
+
+        self._mesh_twins = mesh._twins.reshape(-1, corners)
+        self.surface_faces = np.flatnonzero((self._mesh_twins < 0)[self.cell_order])
+        self.surface = topology.face_nodes(self.cells, self.surface_faces)
+
+    @cached_property
+    def twins(self) -> Array:
+        corners = self.dim + 1
+        twins = self._mesh_twins[self.cell_order].ravel()
+        cell = np.argsort(self.cell_order).astype(np.int32)[twins // corners]
+        return np.where(twins < 0, -1, corners * cell + twins % corners)
+
+    @cached_property
+    def on_surface(self) -> Array:
+        """(n,) whether a node lies on the surface."""
+        return np.bincount(self.surface.ravel(), minlength=len(self.points)) > 0
+
+    @cached_property
+    def bodies(self) -> Array:
+        """(n,) the connected body of each node, numbered from 0."""
+        return topology.node_bodies(len(self.points), self.cells)
+
+    @cached_property
+    def weights(self) -> Array:
+        """(n,) the integral of each node's hat function."""
+        return topology.node_weights(len(self.points), self.cells, self.volumes)
+
+    @property
+    def resolution(self) -> float:
+        """Distances below this are the rounding of the user's coordinates."""
+        return max(1e-12, 1e-15 * float(np.abs(self.centre).max()) / self.scale)
+
+    def scaled(self, points: Array) -> Array:
+        """(k, d) points of the mesh's frame in this one."""
+        return (points - self.centre) / self.scale

@@ -1,0 +1,38 @@
+"""Galerkin matrices of the single and the double layer."""
+
+from ..checks import Array
+from ..sparse import as_rows, product
+from .hmatrix import HMatrix
+from .nearfield import near_correction
+from .surface import SurfaceSpace
+
+REACH = 1.8  # hats closer than this times the sum of their radii are integrated exactly
+
+
+class LayerOperator:
+    """∫∫ φi G φj, or with ∂G/∂n(y) if `double`, for hats φi of `rows` and φj of `columns`.
+
+    Both spaces lie on the same faces. For the double layer, the hats of `columns` must be flat.
+    """
+
+    def __init__(
+        self,
+        rows: SurfaceSpace,
+        columns: SurfaceSpace,
+        double: bool,
+        accuracy: float,
+        tiny: float,
+        reach: float = REACH,
+    ) -> None:
+        self._masses = rows.masses, columns.masses
+        self._far = HMatrix(rows, columns, double, accuracy)
+        self._near = as_rows(near_correction(rows, columns, double, reach, tiny))
+
+    @property
+    def nbytes(self) -> int:
+        """The memory held, which is also what one application reads."""
+        return self._far.data.nbytes + sum(array.nbytes for array in self._near)
+
+    def __matmul__(self, density: Array) -> Array:
+        far = self._far @ (self._masses[1] * density)
+        return self._masses[0] * far + product(self._near, density)

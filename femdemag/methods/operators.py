@@ -1,0 +1,134 @@
+"""The discrete operators that the methods share. Each is built once, when first asked for."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import topology
+from ..checks import Array
+from ..fem.assembly import assemble
+from ..fem.derivatives import CellField, Derivatives
+from ..fem.domain import Domain
+from ..fem.multigrid import Multigrid
+from ..integrals.boundary import LayerOperator
+from ..integrals.surface import SurfaceSpace, hat_mass
+from ..sparse import as_rows, inner, product
+from ..stages import Stopwatch
+
+
+class Charges(NamedTuple):
+    """M, and its charges tested with hat functions: F = -∇·M per node, σ = M·n per surface hat."""
+
+    M: CellField
+    volume: Array
+    surface: Array
+
+
+class Operators:
+    """Operators on one `domain`, with `tolerance` the relative error that they may add to H."""
+
+    def __init__(
+        self, domain: Domain, tolerance: float, warm_start: bool, clock: Stopwatch
+    ) -> None:
+        self.domain, self.tolerance, self.clock = domain, tolerance, clock
+        self.warm_start = warm_start
+        with clock.building("assembly"):
+            self.stiffness, coupling = assemble(domain.points, domain.cells, gradient=True)
+            self.derivatives = Derivatives(
+                domain, self.stiffness.indptr, self.stiffness.indices, coupling
+            )
+            self.boundary = np.flatnonzero(domain.on_surface)
+            self.interior = np.flatnonzero(~domain.on_surface)
+            self.space = self.surface_space()
+            self._boundary_of_hat = np.searchsorted(self.boundary, self.space.nodes)
+
+    def surface_space(self, **options: float) -> SurfaceSpace:
+        domain = self.domain
+        regions = domain.regions[domain.surface_faces // (domain.dim + 1)]
+        return SurfaceSpace(domain.points3, domain.surface, regions, **options)
+
+    def charges(self, M: CellField) -> Charges:
+        with self.clock.evaluating("charges", self.derivatives.nbytes + M.values.nbytes):
+            surface = self.derivatives.surface_load(M, self.space.hats, self.space.size)
+            return Charges(M, self.derivatives.volume_load(M), surface)
+
+    def layer(self, columns: SurfaceSpace, double: bool) -> LayerOperator:
+        """The single or double layer from the hats of `columns` to those of `space`."""
+        with self.clock.building("boundary integrals"):
+            # The two sides of a thin body nearly cancel, which magnifies the error of each.
+            thickness = 2 * self.domain.volumes.sum() / self.space.areas.sum()
+            width = self.space.areas.sum() ** (1 / (self.domain.dim - 1))
+            accuracy = max(self.tolerance * min(0.1, thickness / width), 1e-13)
+            return LayerOperator(self.space, columns, double, accuracy, self.domain.resolution)
+
+    @cached_property
+    def single_layer(self) -> LayerOperator:
+        return self.layer(self.space, double=False)
+
+    @cached_property
+    def hat_projection(self) -> Multigrid:
+        with self.clock.building("multigrid"):
+            return Multigrid(hat_mass(self.space.hats, self.space.areas), "surface charge", False)
+
+    @cached_property
+    def node_projection(self) -> Multigrid:
+        with self.clock.building("multigrid"):
+            mass = hat_mass(self._boundary_of_hat[self.space.hats], self.space.areas)
+            return Multigrid(mass, "boundary values", False)
+
+    @cached_property
+    def dirichlet(self) -> Multigrid:
+        """The Laplacian on the interior nodes."""
+        with self.clock.building("multigrid"):
+            self._to_boundary = as_rows(self.stiffness[:, self.boundary])
+            matrix = self.stiffness[self.interior][:, self.interior]
+            return Multigrid(matrix, "magnet's interior", warm=self.warm_start)
+
+    def prepare_single_layer(self) -> None:
+        """Build what `single_layer_values` and `extension` use."""
+        _ = self.single_layer, self.hat_projection, self.node_projection, self.dirichlet
+
+    def projected(self, solver: Multigrid, load: Array) -> Array:
+        """Solve with a surface mass matrix."""
+        with self.clock.evaluating("surface projections", solver):
+            # Its error is rough, so the gradient magnifies it by the number of cells across.
+            return solver.solve(load, max(self.tolerance * self._fineness, 1e-15))
+
+    @cached_property
+    def _fineness(self) -> float:
+        return min(float(np.median(self.space.radii)), 0.1)
+
+    def boundary_values(self, load: Array) -> Array:
+        """The continuous function on the `boundary` nodes with this `load` per surface hat."""
+        return self.projected(self.node_projection, np.bincount(self._boundary_of_hat, load))
+
+    def single_layer_values(self, density: Array) -> Array:
+        """The L² projection of ∫ G σ dS on the `boundary` nodes, for σ given per surface hat."""
+        with self.clock.evaluating("boundary integrals", self.single_layer.nbytes):
+            load = self.single_layer @ density
+        return self.boundary_values(load)
+
+    def surface_potential(self, charges: Charges) -> Array:
+        """(n,) b: harmonic in the magnet, and the single layer of σ on its surface."""
+        density = self.projected(self.hat_projection, charges.surface)
+        return self.extension(self.single_layer_values(density))
+
+    def on_hats(self, values: Array) -> Array:
+        """A function on the `boundary` nodes, per surface hat."""
+        return values[self._boundary_of_hat]
+
+    def extension(self, values: Array) -> Array:
+        """(n,) the harmonic function with these `values` on the `boundary` nodes."""
+        solver = self.dirichlet
+        with self.clock.evaluating("harmonic extension", solver):
+            level = values.mean()  # a constant needs no iterations
+            varying = values - level
+            coupled = product(self._to_boundary, varying)
+            energy = inner(varying, coupled[self.boundary])
+            result = np.empty(len(coupled))
+            result[self.boundary] = values
+            result[self.interior] = level - solver.solve(
+                coupled[self.interior], 0.3 * self.tolerance, energy
+            )
+            return result

@@ -1,0 +1,52 @@
+"""Truncation: the volume potential is set to zero on the wall of a box, with an error of 1/R."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array
+from .base import Scheme
+from .box import BoxProblem, checked_R, given_half_widths
+from .operators import Charges, Operators
+
+
+@dataclass(frozen=True)
+class Truncated:
+    """Settings of the truncated method, for `DemagSolver(magnet, method=Truncated(R=...))`.
+
+    Args:
+        R: half-width of the box around the magnet's centre, in `magnet.unit`; a number or one per
+            axis. By default five times the magnet's largest half-width.
+    """
+
+    R: float | tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.R is not None:
+            object.__setattr__(self, "R", checked_R(self.R))
+
+
+class TruncatedScheme(Scheme):
+    def __init__(self, operators: Operators, settings: Truncated) -> None:
+        super().__init__(operators)
+        domain = operators.domain
+        self._half_widths = given_half_widths(settings.R or 5 * domain.scale, domain)
+        operators.prepare_single_layer()
+
+    def potential(self, charges: Charges) -> Array:
+        u = self.operators.surface_potential(charges)
+        if charges.volume.any():
+            u += self._box.solve(charges.volume)[self._box.magnet]
+        return u
+
+    @cached_property
+    def _box(self) -> BoxProblem:
+        return BoxProblem(self.operators, self.operators.domain.points, self._half_widths)
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "R": (self._half_widths * self.operators.domain.scale).tolist(),
+            "air_nodes": self._box.air_nodes if "_box" in vars(self) else 0,
+        }

@@ -1,0 +1,188 @@
+"""The solver: set up once for a magnet, then evaluate for any magnetization."""
+
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from . import memory
+from .checks import Array, positive
+from .compiled import running, thread_count
+from .errors import EmbeddingError, InputError, warn
+from .fem.derivatives import CellField, on_domain
+from .fem.domain import Domain
+from .magnet import Magnet
+from .magnetization import Given, magnetization
+from .methods.base import Scheme
+from .methods.direct import Direct
+from .methods.fredkin_koehler import FredkinKoehler
+from .methods.garcia_cervera_roma import GarciaCerveraRoma
+from .methods.hybrid import Hybrid, HybridScheme
+from .methods.operators import Operators
+from .methods.truncated import Truncated, TruncatedScheme
+from .solution import Solution
+from .stages import Stopwatch
+
+_SCHEMES: dict[str, Any] = {
+    "hybrid": partial(HybridScheme, settings=Hybrid()),
+    "truncated": partial(TruncatedScheme, settings=Truncated()),
+    "garcia-cervera-roma": GarciaCerveraRoma,
+    "fredkin-koehler": FredkinKoehler,
+    "direct": Direct,
+}
+_WITHOUT_AIR = "garcia-cervera-roma"
+
+
+class DemagSolver:
+    """The demagnetizing field of one magnet.
+
+    M, in A/m, is one vector, (n, d) nodal values, (m, d) cell values, (m, d + 1, d) values at the
+    corners of each cell, a function of (k, d) points in `magnet.unit`, or a dict from region name
+    or number to any of these. Regions left out carry no magnetization.
+
+    Args:
+        magnet: the mesh.
+        method: "hybrid", "truncated", "garcia-cervera-roma", "fredkin-koehler", "direct", or a
+            `Hybrid` or `Truncated` with settings. If no air can be meshed around the magnet,
+            "hybrid" warns and becomes "garcia-cervera-roma"; a `Hybrid` raises.
+        tolerance: the relative change in H that iterations and compression may cause together,
+            from 1e-3 to 1e-10. The mesh's own error comes on top.
+        warm_start: start from earlier solutions, which is faster when M changes little from
+            call to call. Results then depend on earlier calls, within the tolerance.
+        threads: how many to use; by default OMP_NUM_THREADS, or all cores.
+
+    Attributes:
+        magnet: as given.
+        method: the name of the method in use.
+
+    >>> solver = DemagSolver(shapes.box(10, unit="mm"))
+    >>> solver.solve([0, 0, 1e6]).mean_H  # about (0, 0, -1e6 / 3)
+    """
+
+    def __init__(
+        self,
+        magnet: Magnet,
+        method: str | Hybrid | Truncated = "hybrid",
+        *,
+        tolerance: float = 1e-4,
+        warm_start: bool = False,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(magnet, Magnet):
+            raise InputError(
+                f"DemagSolver needs a Magnet, not a {type(magnet).__name__}. Make one with "
+                "Magnet(points, cells), Magnet.from_file or Magnet.from_mesh."
+            )
+        if not 1e-10 <= positive(tolerance, "tolerance") <= 1e-3:
+            raise InputError(f"tolerance is {tolerance:g}. Choose one from 1e-3 to 1e-10.")
+        self.magnet = magnet
+        self.method, build = _chosen(method)
+        self._may_fall_back = method == "hybrid"
+        self._threads = thread_count(threads)
+        self._lock = threading.RLock()  # evaluations share their work arrays
+        self._clock = Stopwatch()
+        memory.require_room_for(len(magnet.points), (magnet._twins < 0).sum() / (magnet.dim - 1))
+        with running(self._threads):
+            with self._clock.building("ordering"):
+                self._domain = Domain(magnet)
+            self._operators = Operators(
+                self._domain, float(tolerance), bool(warm_start), self._clock
+            )
+            self._scheme: Scheme = build(self._operators)
+
+    def solve(self, M: Given) -> Solution:
+        """Potential, field, energy and all that follows from them."""
+        with self._evaluating(M) as field:
+            u = self._potential(field)
+            return Solution(
+                self.magnet, self._domain, field, u, self._field(u), self.info, self._threads
+            )
+
+    def field(self, M: Given) -> Array:
+        """(n, d) H at the nodes in A/m: `solve(M).H`, and the call to make in a time loop."""
+        with self._evaluating(M) as field:
+            return self._field(self._potential(field))
+
+    def fields(self, magnetizations: Iterable[Given]) -> Array:
+        """(k, n, d) `field` of each of k magnetizations, such as the rows of a (k, n, d) array."""
+        if not isinstance(magnetizations, Iterable) or isinstance(magnetizations, dict):
+            raise InputError("fields needs a list of magnetizations. For one, call field.")
+        return np.array([self.field(M) for M in magnetizations]).reshape(
+            -1, *self.magnet.points.shape
+        )
+
+    def as_linear_operator(self) -> LinearOperator:
+        """The map from nodal M to H, both flattened from (n, d), for SciPy's solvers."""
+        shape = self.magnet.points.shape
+
+        def apply(M: Array) -> Array:
+            return self.field(M.reshape(shape)).ravel()
+
+        return LinearOperator((shape[0] * shape[1],) * 2, matvec=apply, dtype=float)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The method, its parameters, and seconds per stage of the set-up and the last evaluation."""
+        return {
+            "method": self.method,
+            "parameters": self._scheme.parameters(),
+            "tolerance": self._operators.tolerance,
+            "threads": self._threads,
+            "setup_seconds": dict(self._clock.setup),
+            "evaluation_seconds": dict(self._clock.evaluation),
+        }
+
+    def summary(self) -> str:
+        """`info` as text."""
+        info = self.info
+        lines = [repr(self), f"  tolerance {info['tolerance']:g}, {info['threads']} thread(s)"]
+        for name, value in info["parameters"].items():
+            unit = {"R": f" {self.magnet.unit}", "T": f" {self.magnet.unit}^2"}.get(name)
+            text = ", ".join(f"{x:.4g}" for x in np.atleast_1d(value)) + unit if unit else value
+            lines.append(f"  {name}: {text}")
+        for title, key in (("set-up", "setup_seconds"), ("last evaluation", "evaluation_seconds")):
+            lines.append(f"  {title:<24}{1e3 * sum(info[key].values()):10.1f} ms")
+            lines += [f"    {name:<22}{1e3 * time:10.1f} ms" for name, time in info[key].items()]
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return f"DemagSolver({self.magnet!r}, method={self.method!r})"
+
+    @contextmanager
+    def _evaluating(self, M: Given) -> Iterator[CellField]:
+        with self._lock, running(self._threads):
+            self._clock.restart()
+            with self._clock.evaluating("input", 4 * self.magnet.points.nbytes):
+                field = on_domain(magnetization(M, self.magnet), self._domain)
+            yield field
+
+    def _potential(self, M: CellField) -> Array:
+        charges = self._operators.charges(M)
+        try:
+            return self._scheme.potential(charges)
+        except EmbeddingError as error:
+            if not self._may_fall_back:
+                raise
+            warn(f"Using the method '{_WITHOUT_AIR}' in place of 'hybrid'. {error}")
+        self.method, self._scheme = _WITHOUT_AIR, _SCHEMES[_WITHOUT_AIR](self._operators)
+        return self._scheme.potential(charges)
+
+    def _field(self, u: Array) -> Array:
+        derivatives = self._operators.derivatives
+        with self._clock.evaluating("gradient", derivatives.nbytes + 6 * u.nbytes):
+            return derivatives.nodal_field(u, len(self.magnet.points))
+
+
+def _chosen(method: object) -> tuple[str, Any]:
+    """The name of a method, and what sets it up."""
+    if isinstance(method, Hybrid):
+        return "hybrid", partial(HybridScheme, settings=method)
+    if isinstance(method, Truncated):
+        return "truncated", partial(TruncatedScheme, settings=method)
+    if isinstance(method, str) and method in _SCHEMES:
+        return method, _SCHEMES[method]
+    raise InputError(f"Unknown method {method!r}. Use one of: {', '.join(_SCHEMES)}.")
