@@ -13,7 +13,7 @@ from . import contact
 from .checks import Array, positive, real_array
 from .errors import InputError, warn
 from .mesh import Mesh
-from .meshing.geometry import KINDS, Geometry, mesh_recipe, read_recipe
+from .meshing.geometry import Geometry, mesh_recipe, read_recipe
 from .meshing.recipe import Background, Recipe
 from .selection import Choice, chosen_regions
 from .stages import announce
@@ -88,17 +88,18 @@ class Magnet(Mesh):
 
         >>> magnet = Magnet.from_file("meshes/horseshoe.step", mesh_size=2.0)
         """
-        from .io.detect import sniff
+        from .io.detect import GEOMETRY_KINDS, sniff
+        from .io.source import as_path
 
         if not isinstance(path, str | os.PathLike):
             raise InputError(
                 f"path must be a file name, not a {type(path).__name__}. "
                 "For a mesh object, use Magnet.from_mesh."
             )
-        file = Path(path)
+        file = as_path(path)
         unit = None if unit is None else canonical_unit(unit)
         kind = sniff(file)
-        if kind in KINDS:
+        if kind in GEOMETRY_KINDS:
             if step is not None:
                 raise InputError(f"{file} is a geometry and has no steps. Leave out the step.")
             recipe, assumed = read_recipe(file, kind, unit, regions, exclude, allow_shell)

@@ -20,12 +20,19 @@ def extent(entities: list[tuple[int, int]]) -> np.ndarray:
     return boxes[:, 3:].max(axis=0) - boxes[:, :3].min(axis=0)
 
 
+def corners(solid: int) -> np.ndarray:
+    """(k, 3) the vertices of a solid."""
+    vertices = gmsh.model.getBoundary([(3, solid)], combined=False, recursive=True)
+    return np.reshape([gmsh.model.getValue(0, tag, []) for _, tag in vertices], (-1, 3))
+
+
 def import_file(name: str, kind: str) -> float:
     """Load a STEP, IGES or BREP file; returns the model's unit in mm (1 for BREP)."""
     problem = "it holds no faces"
     for unit, millimetres in _MILLIMETRES.items():
         gmsh.clear()
-        gmsh.option.setString("Geometry.OCCTargetUnit", unit)
+        # Millimetres are the default, and the option cannot be set before a first IGES import.
+        gmsh.option.setString("Geometry.OCCTargetUnit", "" if unit == "MM" else unit)
         try:
             occ.importShapes(name, highestDimOnly=False, format=kind)
             occ.synchronize()
@@ -47,7 +54,7 @@ def sew() -> list[list[int]]:
     """Sew a model of loose faces; returns its shells, or nothing if any stays open."""
     size = extent(gmsh.model.getEntities(2)).max()
     for tolerance in (1e-7, 1e-5, 1e-4, 1e-3):
-        occ.healShapes(occ.getEntities(2), tolerance * size, False, False, False, True, False)
+        occ.healShapes([], tolerance * size, False, False, False, True, False)
         occ.synchronize()
         if shells := _closed_shells([tag for _, tag in gmsh.model.getEntities(2)], size):
             return shells

@@ -105,7 +105,7 @@ def add_smooth_patches(shells: Shells) -> list[int]:
     whole = gmsh.model.addDiscreteEntity(2)
     mesh.addNodes(2, whole, np.arange(len(shells.points)) + 1, shells.points.ravel())
     mesh.addElementsByType(whole, 2, [], shells.triangles.ravel() + 1)
-    mesh.classifySurfaces(_SHARP, True, True, _SHARP)
+    mesh.classifySurfaces(_SHARP, True, True)
     mesh.createGeometry()
     tree = KDTree(shells.points[shells.triangles].mean(axis=1))
     surfaces: dict[int, list[int]] = {}

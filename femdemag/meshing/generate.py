@@ -65,7 +65,9 @@ def mesh(
         background = (points - origin) / model.scale, cells, lengths / model.scale
         size = sizes.mesh_faces_like(model, background, recipe.unit)
     elif size is not None:
-        size = sizes.mesh_faces_at(model, size, recipe.unit, not surface and _is_curved())
+        size = sizes.mesh_faces_at(
+            model, size, recipe.unit, not surface and _is_curved(), not smooth
+        )
     elif scripted and sizes.has_own_sizes():
         size = sizes.mesh_faces_as_scripted(model, recipe.unit)
     else:

@@ -1,5 +1,6 @@
 """From a geometry file or a shape to a mesh: the caller's side of the meshing process."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,8 +12,6 @@ from ..stages import announce
 from ..units import metres_per
 from .process import run_job
 from .recipe import Background, Meshed, Recipe
-
-KINDS = ("step", "iges", "brep", "geo", "stl", "obj", "ply")
 
 
 @dataclass(frozen=True)
@@ -42,15 +41,22 @@ def read_recipe(
     if kind in ("stl", "obj", "ply"):
         return _with_surface(recipe, path), unit is None
     from .cad_units import iges_unit, step_unit
+    from .step_bodies import named_bodies
 
     text = read_text(path)
     try:
         own = step_unit(text) if kind == "step" else iges_unit(text) if kind == "iges" else None
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
+    if kind == "brep" and not re.search(r"\*\s+[-+ie]\d+\s+\d+", text[-200:]):
+        raise FileError(f"{path}: The BREP file is cut off, or binary. Export it again, as text.")
     # IGES counts columns in bytes.
     content = text.lstrip("\n").encode("ascii" if kind == "iges" else "utf-8", "replace")
     recipe = replace(recipe, content={f"model.{kind}": content})
+    if kind == "step":
+        millimetres = 1e3 * metres_per(own or "mm")
+        bodies = [(name, millimetres * vertices) for name, vertices in named_bodies(text)]
+        recipe = replace(recipe, bodies=bodies)
     if own is None:
         return recipe, unit is None
     return replace(recipe, unit=unit or own, scale=1e-3 / metres_per(unit or own)), False

@@ -13,6 +13,7 @@ from ..selection import chosen_regions
 from . import cad
 from .recipe import Recipe
 from .regions import Regions, from_groups, from_labels
+from .step_bodies import owners
 
 _TINY = 1e-5  # a hundred times OpenCASCADE's fixed tolerance
 _SCALE_ADVICE = (
@@ -80,6 +81,10 @@ def load(recipe: Recipe) -> Model:
             raise FileError("A solid of the model has no volume. Remove it, or repair the model.")
         if 2 * model.volume / model.area < _TINY / 10:
             raise MeshingError(f"The geometry is less than {_TINY / 10:g} thick. {_SCALE_ADVICE}")
+    elif (across := cad.extent(model.solids).max()) < 1:
+        # Layered meshes merge nodes within this length, which is not relative to the model.
+        tolerance = gmsh.option.getNumber("Geometry.Tolerance")
+        gmsh.option.setNumber("Geometry.Tolerance", min(tolerance, 1e-8 * across))
     return model
 
 
@@ -92,9 +97,9 @@ def select(model: Model, recipe: Recipe) -> None:
     regions.names = {name: n for name, n in regions.names.items() if n in kept}
 
 
-def _labelled(dim: int, scale: float) -> Model:
+def _labelled(dim: int, scale: float, bodies: dict[int, str] | None = None) -> Model:
     labels = {tag: gmsh.model.getEntityName(dim, tag) for _, tag in gmsh.model.getEntities(dim)}
-    return Model(dim, from_labels(labels), scale)
+    return Model(dim, from_labels(labels, bodies), scale)
 
 
 def _is_plane() -> bool:
@@ -122,7 +127,11 @@ def _import(name: str, recipe: Recipe) -> Model:
         cad.fill(shells)
         tags = [tag for _, tag in gmsh.model.getEntities(3)]
         return Model(3, from_labels(dict.fromkeys(tags, "")), scale)
-    model = _labelled(3, scale)
+    bodies = {}
+    if recipe.bodies:
+        corners = {tag: unit * cad.corners(tag) for _, tag in gmsh.model.getEntities(3)}
+        bodies = owners(recipe.bodies, corners)
+    model = _labelled(3, scale, bodies)
     if loose := cad.loose_faces():
         model.notices.append(
             f"{len(loose)} face(s) of the file bound no solid and are left out. If they are part "

@@ -20,6 +20,7 @@ class Recipe:
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
     regions: list[str | int] | None = None
     exclude: list[str | int] | None = None
+    bodies: list[tuple[str, Array]] = field(default_factory=list)  # STEP names, vertices in mm
     folder: str | None = None  # where the shell commands of a trusted script run
 
 

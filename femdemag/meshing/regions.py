@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 # What CAD programs write where the user gave no name.
-_NO_NAME = re.compile(r"Open CASCADE STEP translator.*|Shapes|SOLID|COMPOUND|COMPSOLID|NONE|=>.*|")
+_NO_NAME = re.compile(r"Open CASCADE .*|Shapes|SOLID|COMPOUND|COMPSOLID|NONE|=>.*|\d{0,3}")
 
 
 @dataclass
@@ -22,16 +23,19 @@ class Regions:
         return str(number) if name is None else f"{number} ({name!r})"
 
 
-def from_labels(labels: dict[int, str]) -> Regions:
+def from_labels(labels: dict[int, str], bodies: Mapping[int, str] | None = None) -> Regions:
     """A region per solid, named by the end of its path in the assembly ("motor/rotor/pole").
 
     Solids of one name become "pole_1", "pole_2", ..., and "pole" is the group of them all.
+    A solid's own name in `bodies` counts where its product's name does not tell it apart.
     """
     regions = Regions({tag: number for number, tag in enumerate(labels, 1)})
-    paths = [
-        [part.strip() for part in label.split("/") if not _NO_NAME.fullmatch(part.strip())]
-        for label in labels.values()
-    ]
+    paths = [_path(label) for label in labels.values()]
+    products = Counter(tuple(path) for path in paths)
+    for tag, path in zip(labels, paths, strict=True):
+        name = (bodies or {}).get(tag, "").strip()
+        if (not path or products[tuple(path)] > 1) and not _NO_NAME.fullmatch(name):
+            path.append(name)
     uses = Counter(path[-1] for path in paths if path)
     for number, path in enumerate(paths, 1):
         if not path:
@@ -45,9 +49,15 @@ def from_labels(labels: dict[int, str]) -> Regions:
         regions.names[name] = number
     for number, path in enumerate(paths, 1):
         for assembly in dict.fromkeys(path[:-1]):
-            if assembly not in uses and assembly not in regions.names and not assembly.isdigit():
+            if assembly not in uses and assembly not in regions.names:
                 regions.groups.setdefault(assembly, []).append(number)
     return regions
+
+
+def _path(label: str) -> list[str]:
+    """The names that the user gave, without the material that Gmsh appends ("nut & & 256")."""
+    parts = (part.strip() for part in re.sub(r" &( .*)? & \S*$", "", label).split("/"))
+    return [part for part in parts if not _NO_NAME.fullmatch(part)]
 
 
 def from_groups(members: dict[int, list[int]], names: dict[int, str]) -> Regions:

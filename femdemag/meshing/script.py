@@ -90,7 +90,8 @@ class Script:
                     raise _refusal(path, blanks, k, f"{word} runs a file that the script writes")
                 else:
                     target = f'"{self._add_input(word, path.parent / name, parents)}"'
-                _replace(tokens, k + 1, end + 1, f" {target}; If(Exists(exited_)) Abort; EndIf ")
+                # Gmsh parses the rest of a line first; a lone CR ends it and keeps line numbers.
+                _replace(tokens, k + 1, end + 1, f"{target};\r If(Exists(exited_)) Abort; EndIf ")
             elif word == "Exit":
                 _replace(tokens, k, _end(tokens, k), "exited_ = 1; Abort")
             elif self._is_dropped(tokens, k, path):

@@ -99,10 +99,10 @@ def drop_own_sizes() -> None:
     gmsh.model.mesh.removeConstraints()
 
 
-def mesh_faces_at(model: Model, size: float, unit: str, curved: bool) -> float:
-    """Mesh at one `size`, finer only where `curved` faces need it; returns the size."""
+def mesh_faces_at(model: Model, size: float, unit: str, curved: bool, graded: bool) -> float:
+    """Mesh at one `size`; finer on `curved` faces and, if `graded`, near short edges."""
     _require_room(model, size, unit)
-    _set(size / 20 if curved else size, size, _LEAST_PER_CIRCLE * curved)
+    _set(size / 20 if curved else size, size, _LEAST_PER_CIRCLE * curved, graded)
     _mesh_faces(model, unit)
     return size
 
