@@ -11,13 +11,18 @@ from typing import TYPE_CHECKING, Any
 from ._version import __version__ as __version__
 from .errors import FemdemagError as FemdemagError
 from .errors import FemdemagWarning as FemdemagWarning
+from .units import MU0 as MU0
 
 if TYPE_CHECKING:
     from . import shapes as shapes
     from . import states as states
+    from .analysis.tensor import demag_tensor as demag_tensor
+    from .analysis.tensor import principal_factors as principal_factors
     from .magnet import Magnet as Magnet
     from .methods.hybrid import Hybrid as Hybrid
     from .methods.truncated import Truncated as Truncated
+    from .regularized import solve_regularized as solve_regularized
+    from .results import load as load
     from .solution import Solution as Solution
     from .solver import DemagSolver as DemagSolver
 
@@ -28,10 +33,14 @@ _HOMES = {
     "Magnet": "magnet",
     "Solution": "solution",
     "Truncated": "methods.truncated",
+    "demag_tensor": "analysis.tensor",
+    "load": "results",
+    "principal_factors": "analysis.tensor",
+    "solve_regularized": "regularized",
 }
 _MODULES = ("shapes", "states")
 
-__all__ = ["FemdemagError", "FemdemagWarning"]
+__all__ = ["MU0", "FemdemagError", "FemdemagWarning"]
 __all__ += [*_HOMES, *_MODULES]
 
 

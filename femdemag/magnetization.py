@@ -25,7 +25,7 @@ class Magnetization(NamedTuple):
 
 
 def magnetization(M: Given, mesh: Mesh) -> Magnetization:
-    """Check and sample `M`: a vector, nodal, cell or corner values, a function, or a dict of these."""
+    """Check and sample `M`, in any of the forms that `DemagSolver` lists."""
     if not isinstance(M, Mapping):
         return _sampled(M, mesh, None, "M")
     if not M:
@@ -72,9 +72,9 @@ def _sampled(given: Any, mesh: Mesh, chosen: Array | None, what: str) -> Magneti
             values, (slots.repeat(corners) if per_cell else slots).reshape(-1, corners)
         )
     raise InputError(
-        f"{what} has shape {values.shape}. Give one vector ({dim},), a value per node ({n}, {dim}), "
-        f"per cell ({m}, {dim}) or per cell corner ({m}, {corners}, {dim}), a function of points, "
-        "or a dict by region."
+        f"{what} has shape {values.shape}. Give one vector ({dim},), a value per node "
+        f"({n}, {dim}), per cell ({m}, {dim}) or per cell corner ({m}, {corners}, {dim}), "
+        "a function of points, or a dict by region."
     )
 
 

@@ -56,9 +56,25 @@ class Mesh:
         """(m,) cell volumes in m³; in 2D, areas in m²."""
         return np.abs(self._signed_volumes) * metres_per(self.unit) ** self.dim
 
+    @cached_property
+    def bodies(self) -> Array:
+        """(m,) the connected body of each cell, numbered from 1 in the order of their cells."""
+        labels = topology.node_bodies(len(self.points), self.cells)[self.cells[:, 0]]
+        _, first, compact = np.unique(labels, return_index=True, return_inverse=True)
+        return _frozen(np.argsort(np.argsort(first))[compact] + 1)
+
     def region_number(self, region: str | int) -> int:
         """The number of a region that is given by name or number."""
         return region_number(region, np.unique(self.regions), self.region_names)
+
+    def _cells_of(self, regions: object) -> Array:
+        """(m,) a mask of the cells in one region, in a list of them or, for None, in all."""
+        if regions is None:
+            return np.ones(len(self.cells), bool)
+        keys = list(regions) if isinstance(regions, list | tuple | set) else [regions]
+        if not keys:
+            raise InputError("The list of regions is empty. Name at least one.")
+        return np.isin(self.regions, [self.region_number(key) for key in keys])
 
     def _positive_cells(self) -> Array:
         return topology.oriented(self.cells, self._signed_volumes)

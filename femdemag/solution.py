@@ -8,13 +8,33 @@ from numpy.typing import ArrayLike
 
 from .checks import Array, real_array
 from .compiled import running
-from .errors import InputError
+from .errors import FileError, InputError, warn
 from .fem.derivatives import CellField, cell_gradients
 from .fem.domain import Domain, padded
 from .integrals import exact
+from .integrals.interaction import force_and_torque
 from .integrals.treecode import Sources
+from .io.atomic import check_writable
+from .io.source import PathLike, as_path
+from .io.vtu import write_vtu
 from .magnet import Magnet
+from .selection import Choice
+from .stages import announce
 from .units import MU0, metres_per
+
+UNITS = {
+    "potential": "A",
+    **dict.fromkeys(("H", "H_cell", "M", "M_corners"), "A/m"),
+    "B": "T",
+    "energy_density": "J/m^3",
+}
+
+
+def check_output(path: PathLike, magnet: Magnet) -> None:
+    """Raise unless a solution on `magnet` can be saved as `path`."""
+    if as_path(path).suffix.lower() != ".vtu":
+        raise FileError(f"Cannot write a result as {path}. Give a name that ends in .vtu.")
+    check_writable(path, [magnet.source] if magnet.source else [])
 
 
 class Solution:
@@ -35,6 +55,7 @@ class Solution:
         self.magnet, self.H, self.info = magnet, H, info
         self._domain, self._M, self._u, self._threads = domain, M, u, threads
         self._metres = domain.scale * metres_per(magnet.unit)  # the domain's unit of length
+        self._wrenches: dict[bytes, tuple[Array, Array, Array]] = {}
 
     @property
     def method(self) -> str:
@@ -114,6 +135,37 @@ class Solution:
             B = MU0 * (self._sources.at(points)[:, 1:] + self._sampler.at(points))
         return B[:, : shape[-1]].reshape(shape)
 
+    def force(self, region: Choice = None, *, body: int | None = None) -> Array:
+        """(d,) the force in N (in 2D, N/m) on a part of the magnet from all the rest of it.
+
+        The part is a `region` (a name, a number or a list), or a `body` of `magnet.bodies`.
+        It may touch the rest.
+        """
+        dim = self._domain.dim
+        return MU0 * self._metres ** (dim - 1) * self._wrench(region, body)[0][:dim]
+
+    def torque(
+        self, region: Choice = None, *, body: int | None = None, about: ArrayLike | None = None
+    ) -> Array:
+        """(3,) the torque in N m on a part, as for `force`; in 2D along z, in N m/m.
+
+        It is taken `about` a point in `magnet.unit`, by default the centroid of the part.
+        """
+        force, torque, centroid = self._wrench(region, body)
+        if about is not None:
+            pivot, shape = self._probes(about)
+            if len(shape) != 1:
+                raise InputError(f"about has shape {shape}. Give one point.")
+            torque = torque + np.cross(centroid - pivot[0], force)
+        return MU0 * self._metres**self._domain.dim * torque
+
+    def save(self, path: PathLike) -> None:
+        """Write a .vtu file for ParaView, which `femdemag.load` opens again."""
+        check_output(path, self.magnet)
+        metadata = {"units": UNITS, "energy": self.energy, "solver": self.info}
+        with announce("Writing the result"):
+            write_vtu(path, self.magnet, *self._arrays(), metadata)
+
     def __repr__(self) -> str:
         unit = "J" if self._domain.dim == 3 else "J/m"
         return f"Solution({self.magnet!r}, method={self.method!r}, energy={self.energy:.6g} {unit})"
@@ -125,6 +177,36 @@ class Solution:
     @cached_property
     def _sampler(self) -> exact.Sampler:
         return exact.Sampler(self._domain, self._M)
+
+    def _arrays(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The point arrays and the cell arrays of a result file."""
+        points = {"potential": self.potential, "H": self.H, "B": self.B, "M": self.M}
+        cells = {"H_cell": self.H_cell, "energy_density": self.energy_density}
+        if not self._M.nodal:  # the nodal mean alone would lose the jumps
+            slots, swapped = self._M.slots.copy(), self._domain.swapped
+            slots[swapped, :2] = slots[swapped, 1::-1]
+            corners = self._M.values[slots, : self._domain.dim]
+            cells["M_corners"] = self._by_cell(corners.reshape(len(slots), -1))
+        return points, cells
+
+    def _wrench(self, region: Choice, body: int | None) -> tuple[Array, Array, Array]:
+        magnet = self.magnet
+        if (region is None) == (body is None):
+            raise InputError("Say which part is meant: give either a region or a body.")
+        if body is None:
+            chosen = magnet._cells_of(region)
+        elif isinstance(body, int | np.integer) and 1 <= body <= magnet.bodies.max():
+            chosen = magnet.bodies == body
+        else:
+            raise InputError(f"There is no body {body!r}. Use 1 to {magnet.bodies.max()}.")
+        if chosen.all() and magnet.bodies.max() > 1:
+            warn("This part is the whole magnet, so nothing acts on it. Choose one with body=.")
+        key = np.packbits(chosen).tobytes()
+        if key not in self._wrenches:
+            with running(self._threads), announce("Integrating the force"):
+                chosen = chosen[self._domain.cell_order]
+                self._wrenches[key] = force_and_torque(self._domain, self._M, chosen)
+        return self._wrenches[key]
 
     def _probes(self, x: ArrayLike) -> tuple[Array, tuple[int, ...]]:
         """`x` as (k, 3) points of the domain, and its own shape."""

@@ -72,11 +72,7 @@ class DemagSolver:
         warm_start: bool = False,
         threads: int | None = None,
     ) -> None:
-        if not isinstance(magnet, Magnet):
-            raise InputError(
-                f"DemagSolver needs a Magnet, not a {type(magnet).__name__}. Make one with "
-                "Magnet(points, cells), Magnet.from_file or Magnet.from_mesh."
-            )
+        require_magnet(magnet)
         if not 1e-10 <= positive(tolerance, "tolerance") <= 1e-3:
             raise InputError(f"tolerance is {tolerance:g}. Choose one from 1e-3 to 1e-10.")
         self.magnet = magnet
@@ -126,7 +122,7 @@ class DemagSolver:
 
     @property
     def info(self) -> dict[str, Any]:
-        """The method, its parameters, and seconds per stage of the set-up and the last evaluation."""
+        """The method, its parameters, and seconds per stage of set-up and last evaluation."""
         return {
             "method": self.method,
             "parameters": self._scheme.parameters(),
@@ -175,6 +171,14 @@ class DemagSolver:
         derivatives = self._operators.derivatives
         with self._clock.evaluating("gradient", derivatives.nbytes + 6 * u.nbytes):
             return derivatives.nodal_field(u, len(self.magnet.points))
+
+
+def require_magnet(magnet: object) -> None:
+    if not isinstance(magnet, Magnet):
+        raise InputError(
+            f"Expected a Magnet, not a {type(magnet).__name__}. Make one with "
+            "Magnet(points, cells), Magnet.from_file or Magnet.from_mesh."
+        )
 
 
 def _chosen(method: object) -> tuple[str, Any]:

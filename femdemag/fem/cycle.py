@@ -130,7 +130,8 @@ def conjugate_gradients(
 ) -> tuple[int, float]:
     """Iterate on `cg` = (x, r, p, q) until the error's energy is small against the solution's.
 
-    `energy` is that of the start, and counts as at least `floor`. Each step adds its own energy times `sign`: a solution grows
+    `energy` is that of the start, and counts as at least `floor`.
+    Each step adds its own energy times `sign`: a solution grows
     from zero (+1), or a harmonic extension relaxes to its minimum (-1). Returns the iterations and
     the relative error, for which r·z stands in as the cycle is close to the inverse.
     """

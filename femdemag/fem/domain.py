@@ -82,6 +82,15 @@ class Domain:
         cell = np.argsort(self.cell_order).astype(np.int32)[twins // corners]
         return np.where(twins < 0, -1, corners * cell + twins % corners)
 
+    def faces_around(self, chosen: Array) -> Array:
+        """(k, d) the outward faces of the cells in the mask `chosen`."""
+        if chosen.all():
+            return self.surface
+        across = chosen[self.twins // (self.dim + 1)] & (self.twins >= 0)
+        return topology.face_nodes(
+            self.cells, np.flatnonzero(chosen.repeat(self.dim + 1) & ~across)
+        )
+
     @cached_property
     def on_surface(self) -> Array:
         """(n,) whether a node lies on the surface."""

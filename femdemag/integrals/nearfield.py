@@ -14,12 +14,12 @@ import scipy.sparse as sp
 from ..checks import Array
 from ..compiled import helper, kernel, thread_map
 from ..topology import chunks
+from ..vectors import dot, minus, row
 from .elements import face_of, hat_layers
 from .farfield import mean_green, moment_table, moments_of
 from .quadrature import Rule, simplex_rule
 from .surface import SurfaceSpace
 from .tree import MAX_DEPTH, Tree, cluster_maxima, within_reach
-from ..vectors import dot, minus, row
 
 
 class _Side(NamedTuple):

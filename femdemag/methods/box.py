@@ -1,6 +1,5 @@
 """The box K_R: where it lies, and the Dirichlet problem in it."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import topology
 from ..checks import Array
 from ..fem.assembly import assemble
 from ..fem.derivatives import CellField, Derivatives

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..checks import Array
 from .base import Scheme
 from .box import BoxProblem, checked_R, given_half_widths

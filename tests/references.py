@@ -1,0 +1,70 @@
+"""Closed forms and published values that the tests compare with."""
+
+import numpy as np
+from scipy.special import elliprd
+
+# Unit cube, in µ0 Ms²: Exl and Schaffer, arXiv:2505.19180.
+FLOWER_ENERGY = 0.1528008
+VORTEX_ENERGY = 0.0217964
+DIPOLAR_ENERGY = 0.21941282  # unit ball
+
+
+def flower(p):
+    x, y, z = p.T
+    m = np.column_stack([x * z, y * z + (y * z) ** 3 / 8, np.ones(len(p))])
+    return m / np.linalg.norm(m, axis=1, keepdims=True)
+
+
+def vortex(p):
+    r = np.maximum(np.hypot(p[:, 0], p[:, 1]), 1e-30)
+    mz = np.exp(-2 * (r / 0.14) ** 2)
+    turn = np.sqrt(1 - mz**2) / r
+    return np.column_stack([-p[:, 1] * turn, p[:, 0] * turn, mz])
+
+
+def dipolar(p):
+    """M = z (x, y, z)."""
+    return p * p[:, 2:]
+
+
+def dipolar_potential(p):
+    """u of `dipolar` in the unit ball, inside and outside."""
+    r = np.linalg.norm(p, axis=1)
+    return p[:, 2] * np.where(r <= 1, 0.4 * r**2 - 1 / 3, 1 / (15 * np.maximum(r, 1) ** 3))
+
+
+def dipolar_field(p):
+    r = np.linalg.norm(p, axis=1, keepdims=True)
+    z, up, far = p[:, 2:], np.array([0, 0, 1.0]), np.maximum(r, 1)
+    inside = -0.8 * z * p - (0.4 * r**2 - 1 / 3) * up
+    return np.where(r <= 1, inside, (3 * z * p / far**2 - up) / (15 * far**3))
+
+
+def aharoni(size):
+    """The three factors of a cuboid: Aharoni, J. Appl. Phys. 83, 3432 (1998)."""
+
+    def along_c(a, b, c):
+        r, ab, bc, ac = np.sqrt(
+            [a * a + b * b + c * c, a * a + b * b, b * b + c * c, a * a + c * c]
+        )
+        return (
+            (b * b - c * c) / (2 * b * c) * np.log((r - a) / (r + a))
+            + (a * a - c * c) / (2 * a * c) * np.log((r - b) / (r + b))
+            + b / (2 * c) * np.log((ab + a) / (ab - a))
+            + a / (2 * c) * np.log((ab + b) / (ab - b))
+            + c / (2 * a) * np.log((bc - b) / (bc + b))
+            + c / (2 * b) * np.log((ac - a) / (ac + a))
+            + 2 * np.arctan(a * b / (c * r))
+            + (a**3 + b**3 - 2 * c**3 + (a * a + b * b - 2 * c * c) * r) / (3 * a * b * c)
+            + c / (a * b) * (ac + bc)
+            - (ab**3 + bc**3 + ac**3) / (3 * a * b * c)
+        ) / np.pi
+
+    sides = np.array(size, np.longdouble)
+    return np.array([along_c(*np.roll(sides, -k - 1)) for k in range(3)], float)
+
+
+def osborn(radii):
+    """The three factors of an ellipsoid, as Carlson's form of Osborn's integrals."""
+    squares = np.square(radii)
+    return np.array([np.prod(radii) / 3 * elliprd(*np.roll(squares, -k - 1)) for k in range(3)])
