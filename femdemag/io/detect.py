@@ -31,7 +31,7 @@ _SIGNATURES = {
     "unv": r"\A\s*+-1[ \t]*\n\s*+\d+b?[ \t]*\n",
     "abaqus": r"\A\s*+(?=\*).*?^[ \t]*\*(?:node|include|part|heading)\b",
     "tecplot": _START + r"(?:TITLE|VARIABLES|FILETYPE)\s*=.*?^[ \t]*ZONE\b",
-    "patran": r"\A\s*+(?:25|26)(?: +-?\d+){8}[ \t]*$",
+    "patran": r"\A\s*+(?:25|26)(?: {2,}-?\d+){5,8}[ \t]*$",
     "stl": r"\A\s*+solid\b[^\n]*+\s++(?:facet\s+normal|endsolid)",
     "avs": _START + rf"\d+(?:[ \t]+\d+){{4}}[ \t]*\n\s*+\d+(?:[ \t]+{_REAL}){{3}}[ \t]*$",
     "neutral": _START + rf"\d+[ \t]*\n\s*+{_REAL}(?:[ \t]+{_REAL}){{1,2}}[ \t]*$",

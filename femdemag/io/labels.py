@@ -7,8 +7,15 @@ from ..errors import InputError
 from ..units import MU0, canonical_unit
 
 _AMPS_PER_METRE = {
-    "a/m": 1.0, "am": 1.0, "ka/m": 1e3, "emu/cc": 1e3, "emu/cm3": 1e3, "emu/cm^3": 1e3,
-    "t": 1 / MU0, "tesla": 1 / MU0, "mt": 1e-3 / MU0,
+    "a/m": 1.0,
+    "am": 1.0,
+    "ka/m": 1e3,
+    "emu/cc": 1e3,
+    "emu/cm3": 1e3,
+    "emu/cm^3": 1e3,
+    "t": 1 / MU0,
+    "tesla": 1 / MU0,
+    "mt": 1e-3 / MU0,
 }
 MAGNETIZATION_NAMES = ("M", "m", "magnetization", "magnetisation", "mag")
 

@@ -126,24 +126,20 @@ def _from_arrays(
         ("cells", cell_data),
     )
     names = _names(array)
-    stems = (
-        MAGNETIZATION_NAMES
-        if array is None
-        else [array]
-        if isinstance(array, str)
-        else names[:1] * (len(names) == 1)
-    )
-    for stem in stems:
-        if (corners := cell_data.get(f"{stem}_corners")) is not None:
+    stems: Sequence[str] = [array] if isinstance(array, str) else names if len(names) == 1 else []
+    for stem in MAGNETIZATION_NAMES if array is None else stems:
+        found = [
+            (split_unit(label)[0] != stem and label != stem, label, place, values)
+            for place, arrays in places
+            for label, values in arrays.items()
+            if values.shape[1:] in ((dim,), (3,))
+            and stem.lower() in (label.lower(), split_unit(label)[0].lower())
+        ]
+        best = min(found, key=lambda entry: entry[0], default=None)  # the exact spelling first
+        if (corners := cell_data.get(f"{best[1] if best else stem}_corners")) is not None:
             return _Vectors(corners.reshape(len(corners), dim + 1, -1), "corners")
-        for place, arrays in places:
-            for label in sorted(arrays, key=lambda label: label != stem):
-                name, unit = split_unit(label)
-                if stem.lower() in (label.lower(), name.lower()) and arrays[label].shape[1:] in (
-                    (dim,),
-                    (3,),
-                ):
-                    return _Vectors(arrays[label], place, unit)
+        if best:
+            return _Vectors(best[3], best[2], split_unit(best[1])[1])
         for place, arrays in places:
             if labels := components([k for k, v in arrays.items() if v.ndim == 1], stem, dim):
                 return _stacked(arrays, labels, place)
@@ -196,9 +192,7 @@ def _by_shape(values: Array, magnet: Mesh, origin: str) -> _Vectors:
         rows = values.shape[:-1]
         if rows == (n,):
             if n == m:
-                warn(
-                    f"The mesh has as many cells as nodes; the rows of {origin} were taken as nodes."
-                )
+                warn(f"The mesh has as many cells as nodes; the rows of {origin} count as nodes.")
             return _Vectors(values, "nodes")
         if rows in ((m,), (m, d + 1)):
             return _Vectors(values, "cells" if len(rows) == 1 else "corners")
@@ -296,7 +290,7 @@ def _transferred(vectors: _Vectors, other: MeshData, magnet: Mesh, origin: str) 
 
 def _kept_out_of_air(vectors: _Vectors, magnet: Mesh) -> _Vectors:
     """Nodal values that end at a region's surface must not leak into the cells beyond it."""
-    bare = ~vectors.values.any(axis=1)[magnet.cells]
+    bare = ~np.asarray(vectors.values.any(axis=1))[magnet.cells]
     partly = np.unique(magnet.regions[bare.any(axis=1)])
     magnetic = np.zeros(len(magnet.points), bool)
     magnetic[magnet.cells[~np.isin(magnet.regions, partly)]] = True

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import FileError, InputError
+from . import record
 from .assemble import assemble
 from .data import CORNERS, SURFACE_KINDS, Block, Group, MeshData, RawMesh
 from .formats.vtk_library import from_pyvista
@@ -53,6 +54,8 @@ def _from_meshio(mesh: Any) -> RawMesh:
             raise ValueError(f"{block.type} cells are not supported; split them into tetrahedra")
         raw.blocks.append(Block(kind, np.asarray(block.data)))
     raw.cell_data = {name: np.concatenate(parts) for name, parts in mesh.cell_data.items() if parts}
+    if entries := record.from_fields(mesh.field_data, "The mesh"):
+        record.restore(raw, entries, "The mesh")
     starts = np.cumsum([0, *(len(block.nodes) for block in raw.blocks)])
     solid = any(kind in CORNERS and kind not in SURFACE_KINDS for kind, _ in raw.blocks)
     numbers = {

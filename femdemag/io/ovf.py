@@ -20,7 +20,7 @@ _CHECK_VALUES = {"f4": 1234567.0, "f8": 123456789012345.0}
 
 @dataclass
 class VectorGrid:
-    """(nx, ny, nz, 3) `values` in `unit`, on cells of size `spacing` from the corner `low`, in m."""
+    """(nx, ny, nz, 3) `values` in `unit`, on cells of `spacing` from the corner `low`, in m."""
 
     low: Array
     spacing: Array

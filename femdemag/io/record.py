@@ -1,16 +1,20 @@
 """What femdemag adds to the files that it writes: version, unit, dimension, region names."""
 
 import json
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import FileError, InputError
-from ..mesh import Mesh
 from ..units import canonical_unit
 from .data import RawMesh
 
+if TYPE_CHECKING:
+    from ..mesh import Mesh
+
 FORMAT_VERSION = 1
+VERSION_FIELD, RECORD_FIELD = "femdemag_format_version", "femdemag_record"
 
 
 def to_json(value: object) -> str:
@@ -24,10 +28,10 @@ def to_json(value: object) -> str:
     return json.dumps(value, default=plain)
 
 
-def describe(mesh: Mesh) -> dict[str, Any]:
+def describe(mesh: "Mesh") -> dict[str, Any]:
     """The record of `mesh`."""
     return {
-        "femdemag_format_version": FORMAT_VERSION,
+        VERSION_FIELD: FORMAT_VERSION,
         "length_unit": mesh.unit,
         "dimension": mesh.dim,
         "region_names": dict(mesh.region_names),
@@ -46,9 +50,24 @@ def check_version(version: int, path: object) -> None:
 
 def restore(raw: RawMesh, record: dict[str, Any], path: object) -> None:
     """Put a file's `record` into `raw`."""
-    check_version(record["femdemag_format_version"], path)
+    check_version(record[VERSION_FIELD], path)
     raw.unit = canonical_unit(record["length_unit"])
     raw.dim = int(record["dimension"])
     raw.names = {name: int(number) for name, number in record["region_names"].items()}
     raw.spans = {name: tuple(map(int, span)) for name, span in record["region_groups"].items()}
     raw.metadata = dict(record.get("metadata", {}))
+    for name, shape in record.get("array_shapes", {}).items():
+        place, _, key = name.partition(":")
+        arrays = raw.point_data if place == "point" else raw.cell_data
+        if key in arrays:  # also drops the padding of 2D vectors
+            rows = arrays[key].reshape(len(arrays[key]), -1)
+            arrays[key] = rows[:, : int(np.prod(shape))].reshape(-1, *shape)
+    raw.regions = raw.cell_data.pop("region", None)
+
+
+def from_fields(fields: Mapping[str, Any], path: object) -> dict[str, Any] | None:
+    """The record in the field data of a VTK file, if it has one."""
+    if VERSION_FIELD not in fields:
+        return None
+    check_version(int(np.ravel(fields[VERSION_FIELD])[0]), path)
+    return json.loads(np.asarray(fields[RECORD_FIELD], np.uint8).tobytes())

@@ -23,7 +23,7 @@ def centroids(points: Array, cells: Array) -> Array:
 
 
 def match(have: Array, want: Array, mesh: Mesh) -> Array | None:
-    """For each point of `want`, its row in `have`, allowing for rounding; None if one is missing."""
+    """For each point of `want`, its row in `have`, within rounding; None if one is missing."""
     sizes = mesh.cell_volumes ** (1 / mesh.dim) / metres_per(mesh.unit)
     tolerance = 0.05 * float(np.median(sizes))
     if have.shape == want.shape and np.abs(have - want).max() <= 0.05 * sizes.min():
@@ -39,7 +39,7 @@ def sample_grid(grid: VectorGrid, mesh: Mesh, origin: object) -> Array:
     Only filled grid cells contribute, and lengths are interpolated apart from directions, so
     that neither the vacuum beyond a staircase edge nor a turning vector shortens M.
     """
-    filled = grid.values.any(axis=3)
+    filled = np.asarray(grid.values.any(axis=3))
     if not filled.any():
         raise InputError(f"{origin} holds only zero vectors. Give a file with a magnetization.")
     nodes = _grid_coordinates(grid, mesh, origin)
@@ -108,8 +108,9 @@ def _grid_coordinates(grid: VectorGrid, mesh: Mesh, origin: object) -> Array:
             for box in ((first, last), (low, high))
         )
         raise InputError(
-            f"The mesh does not lie within the grid of {origin}: it spans {mesh_box} m with the unit "
-            f"{mesh.unit!r}, and the grid {grid_box} m. Give the mesh's unit, or move it to overlap."
+            f"The mesh does not lie within the grid of {origin}: it spans {mesh_box} m with "
+            f"the unit {mesh.unit!r}, and the grid {grid_box} m. Give the mesh's unit, or move "
+            "it to overlap the grid."
         )
     return np.pad((points - low) / spacing - 0.5, ((0, 0), (0, 3 - d)))
 

@@ -111,7 +111,9 @@ class BinaryStream(Stream):
         """The next `count` items of any type."""
         if not 0 <= count * dtype.itemsize <= len(self.data) - self.at:
             raise ValueError(CUT_OFF)
-        values = np.frombuffer(self.data, dtype.newbyteorder(self.order), count, self.at)
+        values = np.frombuffer(
+            self.data, dtype.newbyteorder(">" if self.order == ">" else "<"), count, self.at
+        )
         self.at += values.nbytes
         return values
 

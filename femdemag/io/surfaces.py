@@ -11,8 +11,14 @@ from .scan import CUT_OFF, BinaryStream, Rows, Stream, numbers, partition, whole
 from .source import PathLike, decode, narrow, parsing, read_bytes
 
 _PLY_TYPES = {
-    "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
-    "float": "f4", "double": "f8",
+    "char": "i1",
+    "uchar": "u1",
+    "short": "i2",
+    "ushort": "u2",
+    "int": "i4",
+    "uint": "u4",
+    "float": "f4",
+    "double": "f8",
 }
 Surface = tuple[Array, list[Array]]  # points, and (k, corners) polygons of each size
 
@@ -95,8 +101,10 @@ def _read_ply(data: bytes) -> Surface:
         if name == "vertex" and runs:
             points = np.vstack([np.hstack([run[axis] for axis in "xyz"]) for run in runs])
         elif name == "face":
-            key = next(key for size, _, key in properties if size and key.startswith("vertex_ind"))
-            polygons = [whole(run[key]) for run in runs]
+            lists = [key for size, _, key in properties if size and key.startswith("vertex_ind")]
+            if not lists:
+                raise ValueError("its faces have no list of vertex indices")
+            polygons = [whole(run[lists[0]]) for run in runs]
     if form == "ascii":
         stream.finish()
     return points.astype(float), polygons

@@ -16,6 +16,7 @@ from .labels import components, length_unit, split_unit
 from .source import PathLike, parsing, read_text
 
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eEdD][-+−]?\d+)?|(?i:[-+]?(?:nan|inf))")
+_ERROR_CELL = re.compile(r"\s*#(?:[^\s,;]+[!?]|N/?[ADV]|#{3,})[,;\t]\s*[-+.\d#]")  # not a comment
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:\{0}\d{{3}})+(?:\{1}\d*)?"  # by thousands mark, decimal mark
 
 
@@ -89,10 +90,10 @@ class Table:
                 readings.append((thousands, decimal))
         if marked and len(readings) != 1:
             word = next((word for word in marked if "," in word), marked[0])
-            cause = "may hold a decimal mark or a thousands separator"
+            cause = "its mark may be a decimal mark or a thousands separator"
             raise FileError(
                 f"{self.path}, line {self.lines[words.index(word) // width]}: {word!r} is "
-                f"ambiguous: {'it ' + cause if readings else 'decimal commas and points are mixed'}. "
+                f"ambiguous: {cause if readings else 'decimal commas and points are mixed'}. "
                 "Save the table with commas between the columns and decimal points."
             )
         thousands, decimal = readings[0]
@@ -146,7 +147,7 @@ def read_table(path: PathLike) -> Table:
         )
         table, above = Table(path, [], [], [], delimiter), list[tuple[int, list[str]]]()
         for number, line in enumerate(lines, 1):
-            comment = line.lstrip()[:1] in ("#", "%")
+            comment = line.lstrip()[:1] in ("#", "%") and not _ERROR_CELL.match(line)
             cells = _cells(line.lstrip("#% \t") if comment else line, delimiter)
             if not cells or (comment and table.rows):
                 continue
@@ -174,8 +175,11 @@ def _find_header(table: Table, above: list[tuple[int, list[str]]]) -> None:
         if any(components(cells, stem, 2) for stem in ("", "m", "j", "points", "magnetization"))
     ]
     for number, cells in above:
-        if number and len(cells) == width and _NUMERIC.fullmatch(cells[0]):
-            raise FileError(f"{table.path}, line {number}: numbers and text are mixed. Correct it.")
+        numeric = [bool(_NUMERIC.fullmatch(cell)) for cell in cells if cell]
+        if number and numeric[0] and (len(cells) == width or all(numeric)):
+            raise FileError(
+                f"{table.path}, line {number}: a value is missing or is text. Correct it."
+            )
     fitting = [cells for number, cells in above if number and len(cells) == width]
     table.header = (named or fitting or [[]])[-1]
     below = above[-1][1] if above else []
@@ -207,11 +211,14 @@ def read_points(path: PathLike, dim: int, unit: str | None = None) -> Array:
             f"{path} has {table.width} columns. Give {dim}, or a header that names "
             f"{', '.join('xyz'[:dim])}; with decimal commas, put semicolons between the columns."
         )
+    if columns is None and table.header:
+        axes = ", ".join("xyz"[:dim])
+        warn(f"The columns {', '.join(table.header)} of {path} were taken as {axes}.")
     return table.coordinates((columns or list(range(dim)))[:dim], unit)
 
 
 def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """Write a UTF-8 CSV file with every digit. Text that a spreadsheet would run gets a ' before it."""
+    """Write UTF-8 CSV with every digit. Text that a spreadsheet would run gets a leading '."""
 
     def cell(value: object) -> object:
         risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))

@@ -1,7 +1,9 @@
 """Write VTK files for ParaView, without loading VTK."""
 
 import base64
+import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from xml.sax.saxutils import quoteattr
@@ -12,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..checks import Array, real_array
 from ..errors import FileError, InputError
 from ..mesh import Mesh
-from ..units import canonical_unit
+from ..units import canonical_unit, metres_per
 from . import record
 from .atomic import atomic_write
 from .source import PathLike, as_path
@@ -154,7 +156,8 @@ def _array(name: str, values: Array, extra: str = "") -> str:
     kind = rows.dtype.name.capitalize().replace("Ui", "UI")
     data = _encoded(rows.astype(rows.dtype.newbyteorder("<"), copy=False).tobytes())
     width = f' NumberOfComponents="{rows.shape[1]}"' if rows.shape[1] > 1 else ""
-    return f'<DataArray type="{kind}" Name={quoteattr(name)}{width}{extra} format="binary">{data}</DataArray>\n'
+    head = f'type="{kind}" Name={quoteattr(name)}{width}{extra} format="binary"'
+    return f"<DataArray {head}>{data}</DataArray>\n"
 
 
 def _section(tag: str, arrays: dict[str, Array]) -> Iterator[str]:
@@ -164,15 +167,38 @@ def _section(tag: str, arrays: dict[str, Array]) -> Iterator[str]:
 
 
 def _fields(fields: Mapping[str, Any]) -> Iterator[str]:
+    """The exact record as bytes of JSON, and a copy for people in the names of small arrays.
+
+    Arrays of strings would be plainer, but meshio refuses a file that has one.
+    """
+    text = record.to_json(fields)
+    plain = json.loads(text)
+    arrays = {f"length_unit: {plain['length_unit']}": np.array([metres_per(plain["length_unit"])])}
+    for name, number in plain.get("region_names", {}).items():
+        arrays[f"region: {name}"] = np.array([number])
+    arrays |= dict(_legible(plain["metadata"], ""))
+    if record.VERSION_FIELD in plain:
+        arrays[record.VERSION_FIELD] = np.array([plain[record.VERSION_FIELD]])
+        arrays[record.RECORD_FIELD] = np.frombuffer(text.encode(), np.uint8)
+    # VTK does not escape names when it saves a file again.
+    labels = {
+        re.sub(r'[<>&"\x00-\x1f\ud800-\udfff\ufffe\uffff]', "_", k): v for k, v in arrays.items()
+    }
     yield "<FieldData>\n"
-    for name, value in fields.items():
-        if isinstance(value, int):
-            yield _array(name, np.array([value], np.int32), ' NumberOfTuples="1"')
-        else:
-            text = value if isinstance(value, str) else record.to_json(value)
-            data = _encoded(text.encode() + b"\0")
-            yield f'<Array type="String" Name="{name}" NumberOfTuples="1" format="binary">{data}</Array>\n'
+    for label, values in labels.items():
+        yield _array(label, values, f' NumberOfTuples="{len(values)}"')
     yield "</FieldData>\n"
+
+
+def _legible(metadata: dict[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
+    for key, value in metadata.items():
+        items = value if isinstance(value, list) else [value]
+        if isinstance(value, dict):
+            yield from _legible(value, f"{prefix}{key}.")
+        elif isinstance(value, str):
+            yield f"{prefix}{key}: {value}", np.zeros(1, np.uint8)
+        elif key and items and all(isinstance(item, int | float) for item in items):
+            yield prefix + key, np.array(items, float)
 
 
 def _unstructured(

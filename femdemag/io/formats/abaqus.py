@@ -70,6 +70,14 @@ def read(path: Path, step: int | None) -> RawMesh:
         raise ValueError("it holds no volume or surface elements")
     raw = join([_mesh(part, name if len(placed) > 1 else "") for name, part in placed.items()])
     raw.notices += open_end(text)
+    # The format has no counts. A few spare nodes, such as the centres of arcs, are usual.
+    used = np.zeros(len(raw.points), bool)
+    for block in raw.blocks:
+        used[block.nodes] = True
+    if (~used).mean() > 0.02:
+        raw.notices.append(
+            f"{(~used).sum()} nodes are in no element. Check that it is not cut off."
+        )
     return raw
 
 
@@ -145,7 +153,7 @@ def _add_set(part: _Part, items: dict[str, str], data: str) -> None:
     if "GENERATE" in items:
         labels = np.concatenate([np.empty(0, np.int64), *(b.nodes[:, 0] for b in part.elements)])
         for line in filter(str.strip, data.split("\n")):
-            first, last, stride, *_ = [*whole(numbers(line.replace(",", " "))).tolist(), 1]
+            first, last, stride = np.append(whole(numbers(line.replace(",", " "))), 1)[:3]
             inside = labels[(labels >= first) & (labels <= last)]
             members.append(inside[(inside - first) % max(stride, 1) == 0])
         return

@@ -16,11 +16,22 @@ from ..source import decode, read_bytes
 
 TITLE = "MED or nmesh.h5"
 _MED_CELLS = {
-    "TE4": ("tetra", 4), "T10": ("tetra", 10), "PY5": ("pyramid", 5), "P13": ("pyramid", 13),
-    "PE6": ("wedge", 6), "P15": ("wedge", 15), "P18": ("wedge", 18),
-    "HE8": ("hexahedron", 8), "H20": ("hexahedron", 20), "H27": ("hexahedron", 27),
-    "TR3": ("triangle", 3), "TR6": ("triangle", 6), "TR7": ("triangle", 7),
-    "QU4": ("quad", 4), "QU8": ("quad", 8), "QU9": ("quad", 9),
+    "TE4": ("tetra", 4),
+    "T10": ("tetra", 10),
+    "PY5": ("pyramid", 5),
+    "P13": ("pyramid", 13),
+    "PE6": ("wedge", 6),
+    "P15": ("wedge", 15),
+    "P18": ("wedge", 18),
+    "HE8": ("hexahedron", 8),
+    "H20": ("hexahedron", 20),
+    "H27": ("hexahedron", 27),
+    "TR3": ("triangle", 3),
+    "TR6": ("triangle", 6),
+    "TR7": ("triangle", 7),
+    "QU4": ("quad", 4),
+    "QU8": ("quad", 8),
+    "QU9": ("quad", 9),
 }
 
 

@@ -45,7 +45,7 @@ def read(path: Path, step: int | None) -> RawMesh:
 
 def _text(text: str, notices: list[str]) -> tuple[Array, Tables]:
     parts = re.split(r"\s([A-Za-z]\w\w+)", " " + re.sub(r"#.*", "", text))
-    dim, points, tables = 3, np.empty((0, 3)), []
+    dim, points, tables = 3, np.empty((0, 3)), Tables()
     for word, body in zip(map(str.lower, parts[1::2]), parts[2::2], strict=True):
         if word == "end":
             return points, tables
@@ -71,7 +71,7 @@ def _binary(data: bytes) -> tuple[Array, Tables]:
     real = "f4" if version == 1 else "f8"
     offset, integer = ("i8" if version >= first else "i4" for first in (3, 4))
     kinds = {code: (kind, width) for code, kind, width in _CELLS.values()}
-    dim, points, tables = 3, np.empty((0, 3)), []
+    dim, points, tables = 3, np.empty((0, 3)), Tables()
     while (code := stream.one()) != _END:
         following = stream.one(offset)
         if code == _DIMENSION:

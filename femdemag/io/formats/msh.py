@@ -133,7 +133,7 @@ class _File:
 
     def names(self) -> dict[tuple[int, int], str]:
         text = decode(b"\n".join(self.sections.get("PhysicalNames", [])))
-        found = re.findall(r'^\s*(\d)\s+(-?\d+)\s+"?(.*?)"?[ \t]*$', text, re.MULTILINE)
+        found = re.findall(r'^[ \t]*(\d)[ \t]+(-?\d+)[ \t]+"?(.*?)"?[ \t]*$', text, re.MULTILINE)
         return {(int(dim), int(number)): name.strip() for dim, number, name in found}
 
     def nodes(self) -> tuple[Array, Array]:

@@ -10,8 +10,15 @@ from ..scan import Rows, partition, whole
 from ..source import read_text
 
 SOLIDS = {
-    4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid",
-    6: "wedge", 12: "wedge", 15: "wedge", 8: "hexahedron", 20: "hexahedron",
+    4: "tetra",
+    10: "tetra",
+    5: "pyramid",
+    13: "pyramid",
+    6: "wedge",
+    12: "wedge",
+    15: "wedge",
+    8: "hexahedron",
+    20: "hexahedron",
 }
 _FACES = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad"}
 

@@ -1,6 +1,5 @@
 """Patran neutral files, as Cubit writes them for MERRILL."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -36,32 +35,30 @@ def read(path: Path, step: int | None) -> RawMesh:
         at += 1 + len(cards)
         if packet == _NODE:
             labels.append(head[1])
-            coordinates.append(cards[0])
+            coordinates.append(_spaced(cards[0]))
         elif packet == _ELEMENT:
-            size, config, material = cards[0].split()[:3]
-            nodes = " ".join(cards[1 : 1 + (int(size) + 9) // 10])
+            count, config, material = cards[0].split()[:3]
+            nodes = " ".join(cards[1 : 1 + (int(count) + 9) // 10])
             entry = f"{head[1]} {material} {config} {nodes}"
-            elements.setdefault((int(head[2]), int(size)), []).append(entry)
+            elements.setdefault((int(head[2]), int(count)), []).append(entry)
         elif packet == _COMPONENT:
             components.append((cards[0].strip(), whole(numbers(" ".join(cards[1:])))))
         elif packet == _SUMMARY:
             counts = [int(count) for count in head[4:6]]
     if counts[0] > len(labels) or counts[1] > sum(map(len, elements.values())):
         raise ValueError(CUT_OFF)
-    # In fields of fixed width, a minus sign touches the number before it.
-    points = Rows(re.sub(r"-(?<=\d-)", " -", "\n".join(coordinates)))
+    points = Rows("\n".join(coordinates))
     if len(points) != len(labels) or (points.widths != 3).any():
         raise ValueError("a node does not have three coordinates")
     raw, heads = RawMesh(points.values.reshape(-1, 3), []), [np.empty((0, 3), np.int64)]
+    nodes_known = numbers(" ".join(labels))
     solid = any(shape > 4 for shape, _ in elements)
     for (shape, size), entries in elements.items():
         if shape not in _SHAPES:
             raise ValueError(f"element shape {shape} is not supported")
         if shape > 4 or not solid:
             table = whole(Rows("\n".join(entries)).columns(slice(None), 0, 3 + size))
-            raw.blocks.append(
-                Block(_SHAPES[shape], positions(numbers(" ".join(labels)), table[:, 3:]))
-            )
+            raw.blocks.append(Block(_SHAPES[shape], positions(nodes_known, table[:, 3:])))
             heads.append(table[:, :3])
     cells, materials, configs = np.concatenate(heads).T
     tags = configs if len(np.unique(materials)) == 1 < len(np.unique(configs)) else materials
@@ -75,3 +72,8 @@ def read(path: Path, step: int | None) -> RawMesh:
             Group(k, None, np.flatnonzero(tags == k)) for k in np.unique(tags).tolist() if k
         ]
     return raw
+
+
+def _spaced(card: str) -> str:
+    """Three coordinates apart: in their fields of 16 characters they may touch."""
+    return card if len(card.split()) == 3 else f"{card[:16]} {card[16:32]} {card[32:48]}"

@@ -44,7 +44,7 @@ def read(path: Path, step: int | None) -> RawMesh:
         zones.append(_zone(body, len(names), zones))
     notices, steps = open_end(text), _steps(zones, axes)
     chosen = steps[choose_step(len(steps), step, notices)]
-    parts = []
+    parts: list[RawMesh] = []
     for zone in chosen:
         part = RawMesh(np.column_stack([zone.columns[k] for k in axes]), [zone.block])
         for k, name in enumerate(names):

@@ -1,6 +1,5 @@
 """Legacy VTK, structured and parallel VTK XML, read by VTK itself; and PyVista's meshes."""
 
-import json
 import re
 import tempfile
 from pathlib import Path
@@ -71,10 +70,6 @@ def from_pyvista(mesh: Any) -> RawMesh:
         {name: np.array(values) for name, values in grid.point_data.items()},
         {name: np.array(values) for name, values in grid.cell_data.items()},
     )
-    fields = mesh.field_data
-    if "femdemag_format_version" in fields:
-        entries = {name: np.ravel(fields[name])[0] for name in fields}
-        for name in ("region_names", "region_groups", "metadata"):
-            entries[name] = json.loads(entries.get(name, "{}"))
+    if entries := record.from_fields(mesh.field_data, "The mesh"):
         record.restore(raw, entries, "The mesh")
     return raw

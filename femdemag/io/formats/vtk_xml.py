@@ -1,11 +1,11 @@
-"""VTU, without loading VTK. meshio cannot read the text fields that hold units and names."""
+"""VTU, without loading VTK. meshio refuses text fields, and prints and skips damaged arrays."""
 
 import base64
-import json
 import lzma
 import re
 import zlib
 from pathlib import Path
+from typing import Literal
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -33,31 +33,19 @@ def read(path: Path, step: int | None) -> RawMesh:
     file = _File(narrow(read_bytes(path)))
     if "LZ4" in file.compressor:
         return read_isolated("vtk_library", path, step)
-    fields = {array.get("Name", ""): array for array in file.root.iterfind(".//FieldData/*")}
-    version = fields.get("femdemag_format_version")
-    if version is not None:
-        record.check_version(int(file.array(version)[0]), path)
+    fields = {
+        element.attrib["Name"]: file.array(element)
+        for element in file.root.iterfind(".//FieldData/DataArray")
+        if element.get("Name") in (record.VERSION_FIELD, record.RECORD_FIELD)
+    }
+    entries = record.from_fields(fields, path)
     pieces = [file.piece(piece) for piece in file.root.iter("Piece")]
     if not pieces:
         raise ValueError("it holds no piece of a mesh")
     raw = join(pieces)
     choose_step(1, step, raw.notices)
-    if version is not None:
-        entries = {"femdemag_format_version": int(file.array(version)[0])}
-        entries["dimension"] = int(file.array(fields["dimension"])[0])
-        texts = {
-            name: json.loads(file.text(fields[name]))
-            for name in ("region_names", "region_groups", "metadata")
-        }
-        unit = {"length_unit": file.text(fields["length_unit"])}
-        record.restore(raw, {**entries, **texts, **unit}, path)
-        for name, shape in json.loads(file.text(fields["array_shapes"])).items():
-            place, _, key = name.partition(":")
-            arrays = raw.point_data if place == "point" else raw.cell_data
-            if key in arrays:  # also drops the padding of 2D vectors
-                rows = arrays[key].reshape(len(arrays[key]), -1)
-                arrays[key] = rows[:, : int(np.prod(shape))].reshape(-1, *shape)
-        raw.regions = raw.cell_data.pop("region", None)
+    if entries:
+        record.restore(raw, entries, path)
     return raw
 
 
@@ -71,7 +59,7 @@ class _File:
             self.appended, self.base64 = data[match.end() : end], b"base64" in match[1]
             data = data[: match.start()] + b"</VTKFile>"
         self.root = parse_xml(data)
-        self.order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+        self.order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self.header = self._dtype(self.root.get("header_type", "UInt32"))
         self.compressor = self.root.get("compressor", "")
         offsets = {int(e.attrib["offset"]) for e in self.root.iter() if "offset" in e.attrib}
@@ -79,9 +67,7 @@ class _File:
         self.ends = {start: bounds[k + 1] for k, start in enumerate(bounds[:-1])}
 
     def _dtype(self, name: str) -> np.dtype:
-        return np.dtype("uint8" if name in ("String", "Bit") else name.lower()).newbyteorder(
-            self.order
-        )
+        return np.dtype(name.lower()).newbyteorder(self.order)
 
     def piece(self, piece: Element) -> RawMesh:
         points = self.arrays(piece, "Points")
@@ -100,9 +86,6 @@ class _File:
             raise ValueError("it holds several time steps; save one file per step")
         numeric = [array for array in found if array.get("type") not in ("String", "Bit")]
         return {array.get("Name", ""): self.array(array) for array in numeric}
-
-    def text(self, element: Element) -> str:
-        return self.array(element).tobytes().rstrip(b"\0").decode()
 
     def array(self, element: Element) -> Array:
         dtype, form = self._dtype(element.attrib["type"]), element.get("format", "ascii")

@@ -16,10 +16,23 @@ TITLE = "XDMF"
 _NAMES = {"tet": "tetra", "hex": "hexahedron", "wed": "wedge", "pyr": "pyramid"}
 _NAMES |= {"tri": "triangle", "qua": "quad", "edg": "line", "polyl": "line", "polyv": "vertex"}
 _MIXED = {
-    4: ("triangle", 3), 5: ("quad", 4), 6: ("tetra", 4), 7: ("pyramid", 5), 8: ("wedge", 6),
-    9: ("hexahedron", 8), 34: ("line", 3), 35: ("quad", 9), 36: ("triangle", 6),
-    37: ("quad", 8), 38: ("tetra", 10), 39: ("pyramid", 13), 40: ("wedge", 15),
-    41: ("wedge", 18), 48: ("hexahedron", 20), 49: ("hexahedron", 24), 50: ("hexahedron", 27),
+    4: ("triangle", 3),
+    5: ("quad", 4),
+    6: ("tetra", 4),
+    7: ("pyramid", 5),
+    8: ("wedge", 6),
+    9: ("hexahedron", 8),
+    34: ("line", 3),
+    35: ("quad", 9),
+    36: ("triangle", 6),
+    37: ("quad", 8),
+    38: ("tetra", 10),
+    39: ("pyramid", 13),
+    40: ("wedge", 15),
+    41: ("wedge", 18),
+    48: ("hexahedron", 20),
+    49: ("hexahedron", 24),
+    50: ("hexahedron", 27),
 }
 
 
@@ -90,6 +103,8 @@ class _File:
     def grids(self, parent: Element, time: float | None) -> list[tuple[float | None, Element]]:
         """The uniform grids under `parent`, each with its time."""
         children = parent.findall("Grid")
+        if any(include.get("href") for include in parent.findall("{*}include")):
+            raise ValueError("it includes grids from other files; merge them and save as .vtu")
         times = [time] * len(children)
         if (listed := parent.find("Time/DataItem")) is not None:
             values = self.values(listed).ravel().tolist()
@@ -102,7 +117,8 @@ class _File:
         for when, grid in zip(times, children, strict=True):
             if (stamp := grid.find("Time[@Value]")) is not None:
                 when = float(stamp.attrib["Value"])
-            found += self.grids(grid, when) if grid.find("Grid") is not None else [(when, grid)]
+            nested = grid.find("Grid") is not None or grid.get("GridType") == "Collection"
+            found += self.grids(grid, when) if nested else [(when, grid)]
         return found
 
     def _target(self, element: Element) -> Element:
@@ -161,7 +177,7 @@ class _File:
         values = whole(self.values(topology.findall("DataItem")[0]))
         if kind is not None:
             order = re.search(r"\d+$", name)
-            width = int(order[0]) if order else CORNERS.get(kind, values.shape[-1])
+            width = int(order[0]) if order else CORNERS.get(kind) or values.shape[-1]
             return [Block(kind, values.reshape(-1, width) - int(topology.get("BaseOffset", 0)))]
         blocks, at, values = [], 0, values.ravel()
         while at < len(values):
