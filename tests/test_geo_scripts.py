@@ -155,7 +155,6 @@ def test_a_script_reads_its_neighbours_but_writes_nothing(tmp_path):
     kept = write(tmp_path / "kept.msh", "precious")
     write(tmp_path / "edges.txt", "2 3\n")
     write(tmp_path / "sub" / "size.geo", "System = 1; Save = 1; // SystemCall")
-    write(tmp_path / "sub" / "end.geo", "Exit;")
     for name in ("part.geo.opt", "brick.brep.opt"):
         write(tmp_path / name, f'SystemCall "touch {tmp_path}/ran";\n')
     text = OCC + (
@@ -163,7 +162,7 @@ def test_a_script_reads_its_neighbours_but_writes_nothing(tmp_path):
         'e() = ListFromFile("edges.txt"); Box(2) = {0, 0, 0, System, e(0), e(1)};'
         f'Physical Volume("System") = {{1, 2}}; Mesh 3; Save "{kept}"; Print "{kept}";'
         f'Printf("%g", 1) > "{kept}"; General.LogFileName = "{kept}"; CreateDir "{tmp_path}/new";'
-        'Include "sub/end.geo"; Delete { Volume{2}; }'
+        "Exit; Delete { Volume{2}; }"
     )
     before = {*tmp_path.rglob("*"), tmp_path / "part.geo"}
     assert close(load(tmp_path, text, 1).volume, 7)

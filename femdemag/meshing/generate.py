@@ -4,14 +4,13 @@ import gmsh
 import numpy as np
 
 from ..checks import Array
-from ..errors import FemdemagError, MeshingError
+from ..errors import MeshingError
 from . import sizes
+from .fill import fill
 from .model import Model, load, select
 from .recipe import Background, Meshed, Recipe
 from .regions import Regions
 
-_HXT, _DELAUNAY = 10, 1
-_SLIVER = 0.02  # Gmsh's inverse condition number; 1 is a regular cell
 _NOTICEABLE, _WRONG = 0.05, 0.3  # relative errors of a volume
 
 _OPTIONS = {
@@ -29,57 +28,33 @@ _OPTIONS = {
 
 
 def mesh(
-    recipe: Recipe,
-    mesh_size: float | None,
-    background: Background | None,
-    keep_facets: bool = False,
+    recipe: Recipe, mesh_size: float | None, background: Background | None, careful: bool = False
 ) -> Meshed:
-    """Mesh a recipe. `mesh_size`, `background` and the result are in the recipe's unit."""
+    """Mesh a recipe. `mesh_size`, `background` and the result are in the recipe's unit.
+
+    `careful` takes the slower, safer ways: no HXT, and every facet of a surface kept.
+    """
     surface = recipe.kind == "surface"
     model = _surface_model(recipe) if surface else load(recipe)
     for name, value in _OPTIONS.items():
         gmsh.option.setNumber(name, value)
-    origin = np.array(recipe.origin)
-    scripted = recipe.kind == "geo" and mesh_size is None and background is None
-    if recipe.kind == "geo" and not scripted:
-        sizes.drop_own_sizes()
-    # A script's layers and periodic faces may copy the mesh of a face that was not chosen.
-    if not surface and not (recipe.kind == "geo" and _copies_meshes(recipe)):
-        _hide_the_rest(model)
-    if not model.volumes:
-        sizes.measure(model)
-    if not model.volume > 0:
-        raise MeshingError("The geometry encloses no volume. Check that its faces are closed.")
     # Rounded, so that the same shape gets the same mesh in every unit.
     size = None if mesh_size is None else float(f"{mesh_size / model.scale:.12g}")
-    smooth = False
-    if surface:
-        size = size or sizes.default_size(model)
-        wanted = size if background is None else np.median(background[2]) / model.scale
-        smooth = _add_surface(model, recipe, None if keep_facets else float(wanted))
     if background is not None:
-        points, cells, lengths = background
-        if model.dim == 2:
-            height = gmsh.model.getBoundingBox(*model.solids[0])[2::3]
-            points = np.c_[points, np.full(len(points), np.mean(height) * model.scale)]
-        background = (points - origin) / model.scale, cells, lengths / model.scale
-        size = sizes.mesh_faces_like(model, background, recipe.unit)
-    elif size is not None:
-        size = sizes.mesh_faces_at(
-            model, size, recipe.unit, not surface and _is_curved(), not smooth
-        )
-    elif scripted and sizes.has_own_sizes():
-        size = sizes.mesh_faces_as_scripted(model, recipe.unit)
+        background = _in_model(background, model, recipe)
+    if surface:
+        size = _mesh_surface(model, recipe, size, background, careful)
     else:
-        size = sizes.mesh_faces_by_default(model, recipe.unit)
-    if model.dim == 3:
-        _fill(model)
+        size = _mesh_faces(model, recipe, size, background)
+    if model.dim == 3 and (flat := fill(model, try_hxt=not surface and not careful)) > 0.01:
+        model.notices.append(
+            f"{100 * flat:.0f} % of the cells are very flat, which costs accuracy. Choose a mesh "
+            "size nearer to the thinnest part of the geometry."
+        )
     points, cells, regions = _extract(model)
-    error = _check_volumes(model, sizes.measures(points[cells]), regions)
-    if smooth and error > (0.01 if mesh_size is None else 0.03) and _is_small(recipe):
-        raise MeshingError("Smooth patches lost too much of the surface's volume.")
+    _check_volumes(model, sizes.measures(points[cells]), regions)
     return Meshed(
-        (origin + points * model.scale)[:, : model.dim],
+        (recipe.origin + points * model.scale)[:, : model.dim],
         cells,
         regions,
         model.regions.names,
@@ -87,6 +62,69 @@ def mesh(
         size * model.scale,
         model.notices,
     )
+
+
+def _in_model(background: Background, model: Model, recipe: Recipe) -> Background:
+    """A background mesh in Gmsh's coordinates."""
+    points, cells, lengths = background
+    if model.dim == 2:
+        height = np.mean(gmsh.model.getBoundingBox(*model.solids[0])[2::3])
+        points = np.c_[points, np.full(len(points), height * model.scale)]
+    return (points - recipe.origin) / model.scale, cells, lengths / model.scale
+
+
+def _mesh_faces(
+    model: Model, recipe: Recipe, size: float | None, background: Background | None
+) -> float:
+    """Mesh the faces of a shape, a CAD model or a script; returns the typical size."""
+    scripted = recipe.kind == "geo" and size is None and background is None
+    if recipe.kind == "geo" and not scripted:
+        sizes.drop_own_sizes()
+    # A script's layers and periodic faces may copy the mesh of a face that was not chosen.
+    if not (recipe.kind == "geo" and _copies_meshes(recipe)):
+        _hide_the_rest(model)
+    if not model.volumes:
+        sizes.measure(model)
+    if not model.volume > 0:
+        raise MeshingError("The geometry encloses no volume. Check that its faces are closed.")
+    if background is not None:
+        return sizes.mesh_faces_like(model, background, recipe.unit)
+    if size is not None:
+        return sizes.mesh_faces_at(model, size, recipe.unit, _is_curved(), graded=True)
+    if scripted and sizes.has_own_sizes():
+        return sizes.mesh_faces_as_scripted(model, recipe.unit)
+    return sizes.mesh_faces_by_default(model, recipe.unit, _is_curved())
+
+
+def _mesh_surface(
+    model: Model, recipe: Recipe, size: float | None, background: Background | None, careful: bool
+) -> float:
+    """Model a triangle surface and mesh it anew; returns the typical size."""
+    from .facets import FlatFaces, add_smooth_patches
+
+    allowed = 0.01 if size is None else 0.03
+    size = size or sizes.default_size(model)
+    gmsh.option.setNumber("Geometry.AutoCoherence", 0)
+    flat = FlatFaces(recipe.content)
+    typical = size if background is None else float(np.median(background[2]))
+    smooth = not careful and flat.are_finer_than(typical)
+    if smooth:
+        add_smooth_patches(recipe.content)
+    else:
+        flat.add_to_model()
+    _hide_the_rest(model)
+    if background is not None:
+        return sizes.mesh_faces_like(model, background, recipe.unit)
+    sizes.mesh_faces_at(model, size, recipe.unit, curved=False, graded=not smooth)
+    # Facets tell no curvature, so refine until the cells stop cutting off too much volume.
+    for _ in range(3 if smooth else 0):
+        enclosed = [sizes.enclosed_volume(tag) or 0.0 for _, tag in model.solids]
+        error = abs(sum(enclosed) / model.volume - 1)
+        if error <= allowed or gmsh.option.getNumber("Mesh.NbNodes") > 12_000:
+            break
+        size *= max(0.5, 0.9 * (allowed / error) ** 0.5)
+        sizes.mesh_faces_at(model, size, recipe.unit, curved=False, graded=False)
+    return size
 
 
 def _is_curved() -> bool:
@@ -120,72 +158,6 @@ def _surface_model(recipe: Recipe) -> Model:
     return model
 
 
-def _add_surface(model: Model, recipe: Recipe, size: float | None) -> bool:
-    """Model a triangle surface; as smooth patches (True) if its facets are finer than `size`."""
-    from .facets import FlatFaces, add_smooth_patches
-
-    gmsh.option.setNumber("Geometry.AutoCoherence", 0)
-    flat = FlatFaces(recipe.content)
-    smooth = size is not None and flat.are_finer_than(size)
-    if smooth:
-        add_smooth_patches(recipe.content)
-    else:
-        flat.add_to_model()
-    _hide_the_rest(model)
-    return smooth
-
-
-def _is_small(recipe: Recipe) -> bool:
-    """Whether a mesh that keeps every facet is affordable."""
-    return len(recipe.content.triangles) < 20_000
-
-
-def _fill(model: Model) -> None:
-    """Fill the meshed faces with tetrahedra: by HXT, which is fast, else by Delaunay."""
-    failure = "a solid stayed empty"
-    best, winner, last = 0.0, None, None
-    for algorithm in (_HXT, _DELAUNAY):
-        try:
-            quality = _fill_by(algorithm, model)
-        except FemdemagError:
-            raise
-        except Exception as error:
-            failure, quality = str(error), 0.0
-        if quality > _SLIVER:
-            return
-        if quality > best:
-            best, winner = quality, algorithm
-        last = algorithm
-    if winner is None or best < 1e-9:
-        raise MeshingError(
-            f"Gmsh could not fill the geometry with sound tetrahedra ({failure}). Try a smaller "
-            "mesh size, and check that faces are closed and solids do not overlap."
-        )
-    if winner != last:
-        _fill_by(winner, model)
-    poor = np.mean(_qualities(model) < _SLIVER)
-    if poor > 0.01:
-        model.notices.append(
-            f"{100 * poor:.0f} % of the cells are very flat, which costs accuracy. Choose a mesh "
-            "size nearer to the thinnest part of the geometry."
-        )
-
-
-def _fill_by(algorithm: int, model: Model) -> float:
-    """Returns the quality of the worst cell, or 0 if a solid has none."""
-    gmsh.model.mesh.clear(gmsh.model.getEntities(3))
-    gmsh.option.setNumber("Mesh.Algorithm3D", algorithm)
-    gmsh.model.mesh.generate(3)
-    if not all(len(gmsh.model.mesh.getElementTypes(*solid)) for solid in model.solids):
-        return 0.0
-    return float(_qualities(model).min(initial=1.0))
-
-
-def _qualities(model: Model) -> Array:
-    tags = [gmsh.model.mesh.getElementsByType(4, tag)[0] for _, tag in model.solids]
-    return np.abs(gmsh.model.mesh.getElementQualities(np.concatenate(tags), "minSICN"))
-
-
 def _extract(model: Model) -> tuple[Array, Array, Array]:
     """(n, 3) points, cells and regions of the chosen solids, without unused nodes."""
     for solid in model.solids:
@@ -201,10 +173,10 @@ def _extract(model: Model) -> tuple[Array, Array, Array]:
     return points[used], (np.cumsum(used) - 1).astype(np.int32)[cells], regions
 
 
-def _check_volumes(model: Model, volumes: Array, regions: Array) -> float:
-    """Compare each region's volume with the geometry's; returns the relative error of the whole."""
+def _check_volumes(model: Model, volumes: Array, regions: Array) -> None:
+    """Compare each region's volume with the geometry's."""
     if model.rough:
-        return 0.0
+        return
     wanted: dict[int, float] = {}
     for tag, number in model.regions.of_solid.items():
         wanted[number] = wanted.get(number, 0.0) + model.volumes[tag]
@@ -221,4 +193,3 @@ def _check_volumes(model: Model, volumes: Array, regions: Array) -> float:
         raise MeshingError(f"{message} If that does not help, repair the geometry.")
     if total > _NOTICEABLE or abs(errors[worst]) > 2 * _NOTICEABLE:
         model.notices.append(message)
-    return float(total)

@@ -10,7 +10,7 @@ from ..errors import FileError, MeshingError, warn
 from ..selection import Choice, listed
 from ..stages import announce
 from ..units import metres_per
-from .process import run_job
+from .process import CrashError, run_job
 from .recipe import Background, Meshed, Recipe
 
 
@@ -93,11 +93,11 @@ def mesh_recipe(
     with announce("Meshing the geometry"):
         try:
             meshed = run_job("generate.mesh", arguments, seconds)
-        except MeshingError:
-            if recipe.kind != "surface":
+        except MeshingError as error:
+            # HXT can crash or hang, and smooth patches of a surface can fail in any way.
+            if recipe.kind != "surface" and not isinstance(error, CrashError):
                 raise
-            # Gmsh can fail, crash or hang on smooth patches; flat faces are the safe way.
-            meshed = run_job("generate.mesh", {**arguments, "keep_facets": True}, seconds)
+            meshed = run_job("generate.mesh", {**arguments, "careful": True}, seconds)
     for notice in meshed.notices:
         warn(notice)
     return meshed, Geometry(recipe, meshed.volume, meshed.mesh_size)

@@ -25,6 +25,10 @@ _FOLDER_VARIABLE = "FEMDEMAG_JOB_FOLDER"
 _MEMORY_SHARE = 0.6  # a mesh that takes more than this to make could never be solved
 
 
+class CrashError(MeshingError):
+    """The child process ended without a result."""
+
+
 def run_job(job: str, arguments: dict[str, Any], timeout: float) -> Any:
     """Call `job` ("module.function" inside this package) with `arguments` in a child process.
 
@@ -54,7 +58,7 @@ def run_job(job: str, arguments: dict[str, Any], timeout: float) -> Any:
                 _stop(child)
         if status != 0 or not (folder / "result").exists():
             last = (folder / "log").read_text(errors="replace").strip()[-300:]
-            raise MeshingError(
+            raise CrashError(
                 f"Gmsh crashed (exit status {status}{': ' + last if last else ''}). "
                 "Repair the geometry or try another mesh size."
             )

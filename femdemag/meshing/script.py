@@ -91,9 +91,11 @@ class Script:
                 else:
                     target = f'"{self._add_input(word, path.parent / name, parents)}"'
                 # Gmsh parses the rest of a line first; a lone CR ends it and keeps line numbers.
-                _replace(tokens, k + 1, end + 1, f"{target};\r If(Exists(exited_)) Abort; EndIf ")
+                _replace(tokens, k + 1, end + 1, f"{target};\r")
             elif word == "Exit":
-                _replace(tokens, k, _end(tokens, k), "exited_ = 1; Abort")
+                if len(parents) > 1:  # Gmsh crashes on an Abort there
+                    raise FileError(f"{path} is included and calls Exit. Remove that line.")
+                _replace(tokens, k, _end(tokens, k), "Abort")
             elif self._is_dropped(tokens, k, path):
                 _replace(tokens, k, _end(tokens, k) + 1, "")
         # Gmsh can lose a last statement that no line end follows.

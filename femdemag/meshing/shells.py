@@ -65,6 +65,13 @@ def edge_twins(triangles: Array) -> Array:
     return twins
 
 
+def is_closed(triangles: Array) -> bool:
+    """Whether there are triangles, and every edge borders exactly two."""
+    return len(triangles) > 0 and bool(
+        (np.unique(_edge_keys(triangles), return_counts=True)[1] == 2).all()
+    )
+
+
 def edges(triangles: Array) -> Array:
     """(3m, 2) the nodes of every triangle's edges."""
     return triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)

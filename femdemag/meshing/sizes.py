@@ -14,7 +14,7 @@ from .process import allow_time
 from .recipe import Background
 
 _FEW_NODES, _MANY_NODES = 5_000, 25_000  # the range of a default mesh
-_PER_CIRCLE = (40, 28, 20, 14)  # edges per full turn of a curved face, tried in turn by default
+_PER_CIRCLE = (40, 24, 12)  # edges per full turn of a curved face, tried in turn by default
 _LEAST_PER_CIRCLE = 12  # at a given size, so that small holes and fillets keep their shape
 _SIZE_OPTIONS = ("Min", "Max", "Factor", "FromPoints", "FromCurvature", "ExtendFromBoundary")
 _ELEMENT_TYPES = {1: 1, 2: 2, 3: 4}  # Gmsh's numbers of the simplices, by dimension
@@ -58,8 +58,6 @@ def default_size(model: Model) -> float:
 
 def measure(model: Model) -> None:
     """Estimate the volumes and area of a model that has no CAD kernel, from a trial mesh."""
-    from .shells import nested
-
     saved = {name: gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in _SIZE_OPTIONS}
     across = extent(model.solids).max()
     # The least size also tames the script's own fields.
@@ -71,15 +69,20 @@ def measure(model: Model) -> None:
         if dim == 2:
             model.volumes[tag] = measures(points[simplices(2, tag)]).sum()
             continue
-        faces = gmsh.model.getBoundary([(dim, tag)], oriented=False)
-        triangles = np.concatenate([simplices(2, abs(face)) for _, face in faces])
-        try:
-            model.volumes[tag] = sum(nested(points, triangles).volumes)
-        except Exception:  # faces that touch or do not close: Gmsh will judge them
-            model.volumes[tag] = float(np.prod(extent([(dim, tag)])))
-            model.rough = True
+        volume = enclosed_volume(tag)
+        model.volumes[tag] = volume or float(np.prod(extent([(dim, tag)])))
+        model.rough |= volume is None
     for name, value in saved.items():
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
+
+
+def enclosed_volume(solid: int) -> float | None:
+    """The volume inside the meshed faces of a solid; None if they touch or do not close."""
+    from .shells import is_closed, nested
+
+    faces = gmsh.model.getBoundary([(3, solid)], oriented=False)
+    triangles = np.concatenate([simplices(2, abs(face)) for _, face in faces])
+    return sum(nested(coordinates(), triangles).volumes) if is_closed(triangles) else None
 
 
 def has_own_sizes() -> bool:
@@ -102,18 +105,25 @@ def drop_own_sizes() -> None:
 def mesh_faces_at(model: Model, size: float, unit: str, curved: bool, graded: bool) -> float:
     """Mesh at one `size`; finer on `curved` faces and, if `graded`, near short edges."""
     _require_room(model, size, unit)
-    _set(size / 20 if curved else size, size, _LEAST_PER_CIRCLE * curved, graded)
+    _set(size / 8 if curved else size, size, _LEAST_PER_CIRCLE * curved, graded)
     _mesh_faces(model, unit)
     return size
 
 
-def mesh_faces_by_default(model: Model, unit: str) -> float:
-    """Mesh at the default size, as fine on curved faces as the node budget allows."""
+def mesh_faces_by_default(model: Model, unit: str, curved: bool) -> float:
+    """Mesh at the default size, as fine on `curved` faces as the node budget allows."""
     size = default_size(model)
-    for per_circle in _PER_CIRCLE:
-        _set(size * 4 / per_circle / (1 + 40 / per_circle), size, per_circle)
-        if _mesh_faces(model, unit) <= _MANY_NODES:
-            break
+
+    def nodes_at(per_circle: int) -> float:
+        _set(size * 3.5 / per_circle if curved else size, size, per_circle * curved)
+        return _mesh_faces(model, unit)
+
+    # From coarse to fine, since a sharply curved face can make a fine mesh very slow.
+    coarse = nodes_at(_LEAST_PER_CIRCLE)
+    if curved and coarse < 0.7 * _MANY_NODES:
+        for per_circle in _PER_CIRCLE[int(coarse > 0.4 * _MANY_NODES) :]:
+            if nodes_at(per_circle) <= _MANY_NODES:
+                break
     return size
 
 
@@ -132,7 +142,7 @@ def mesh_faces_as_scripted(model: Model, unit: str) -> float:
     if spreads and len(lengths):  # then no cell is much larger than those on the curves
         _require_room(model, lengths.max(), unit)
     _mesh_faces(model, unit)
-    return _face_size(model)
+    return face_size(model)
 
 
 def mesh_faces_like(model: Model, background: Background, unit: str) -> float:
@@ -169,7 +179,7 @@ def _require_room(model: Model, size: float, unit: str) -> float:
     return nodes
 
 
-def _face_size(model: Model) -> float:
+def face_size(model: Model) -> float:
     """The edge length on the faces (in 2D, of the cells), averaged by area."""
     points = coordinates()
     faces = model.faces() if model.dim == 3 else model.solids
@@ -183,7 +193,7 @@ def _mesh_faces(model: Model, unit: str, spreads: bool = True) -> float:
     gmsh.model.mesh.generate(2)
     nodes = gmsh.option.getNumber("Mesh.NbNodes")
     if model.dim == 3 and spreads and gmsh.option.getNumber("Mesh.MeshSizeExtendFromBoundary"):
-        size = _face_size(model)
+        size = face_size(model)
         _require_room(model, size, unit)
         inside, surface = memory.expected_nodes(model.volume, model.area, size)
         nodes += inside - surface
