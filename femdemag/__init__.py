@@ -16,6 +16,11 @@ from .units import MU0 as MU0
 if TYPE_CHECKING:
     from . import shapes as shapes
     from . import states as states
+    from .analysis.batch import run_batch as run_batch
+    from .analysis.batch_job import Job as Job
+    from .analysis.refinement import solve_to_tolerance as solve_to_tolerance
+    from .analysis.series import read_frames as read_frames
+    from .analysis.series import solve_series as solve_series
     from .analysis.tensor import demag_tensor as demag_tensor
     from .analysis.tensor import principal_factors as principal_factors
     from .magnet import Magnet as Magnet
@@ -30,13 +35,18 @@ if TYPE_CHECKING:
 _HOMES = {
     "DemagSolver": "solver",
     "Hybrid": "methods.hybrid",
+    "Job": "analysis.batch_job",
     "Magnet": "magnet",
     "Solution": "solution",
     "Truncated": "methods.truncated",
     "demag_tensor": "analysis.tensor",
     "load": "results",
     "principal_factors": "analysis.tensor",
+    "read_frames": "analysis.series",
+    "run_batch": "analysis.batch",
     "solve_regularized": "regularized",
+    "solve_series": "analysis.series",
+    "solve_to_tolerance": "analysis.refinement",
 }
 _MODULES = ("shapes", "states")
 

@@ -71,7 +71,7 @@ class Mesh:
         """(m,) a mask of the cells in one region, in a list of them or, for None, in all."""
         if regions is None:
             return np.ones(len(self.cells), bool)
-        keys = list(regions) if isinstance(regions, list | tuple | set) else [regions]
+        keys: list[Any] = [*regions] if isinstance(regions, list | tuple | set) else [regions]
         if not keys:
             raise InputError("The list of regions is empty. Name at least one.")
         return np.isin(self.regions, [self.region_number(key) for key in keys])

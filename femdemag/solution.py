@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import plotting
 from .checks import Array, real_array
 from .compiled import running
 from .errors import FileError, InputError, warn
+from .estimate import Estimate, estimate, unresolved_share
 from .fem.derivatives import CellField, cell_gradients
 from .fem.domain import Domain, padded
 from .integrals import exact
@@ -97,14 +99,22 @@ class Solution:
     @cached_property
     def energy_density(self) -> Array:
         """(m,) the mean of -µ0/2 M·H over each cell, in J/m³."""
-        dim = self._domain.dim
-        mean = sum(self._M.values[slots, :dim] for slots in self._M.slots.T) / (dim + 1)
-        return -MU0 / 2 * np.einsum("ij,ij->i", self._by_cell(np.asarray(mean)), self.H_cell)
+        mean = self._by_cell(self._M.cell_means()[:, : self._domain.dim])
+        return -MU0 / 2 * np.einsum("ij,ij->i", mean, self.H_cell)
 
     @property
     def energy(self) -> float:
         """-µ0/2 ∫ M·H in J; in 2D per unit length, in J/m."""
         return float((self.energy_density * self.magnet.cell_volumes).sum())
+
+    @property
+    def energy_error(self) -> float:
+        """An estimate of how far `energy` is from the true value, in its unit.
+
+        It covers the method, the interpolation of M and the faceting of curved surfaces.
+        The first access takes about as long as setting up a solver.
+        """
+        return MU0 * self._metres**self._domain.dim * self._estimate.total
 
     @property
     def mean_H(self) -> Array:
@@ -166,6 +176,23 @@ class Solution:
         with announce("Writing the result"):
             write_vtu(path, self.magnet, *self._arrays(), metadata)
 
+    def to_pyvista(self) -> Any:
+        """A `pyvista.UnstructuredGrid` in `magnet.unit`, with the arrays that `save` writes."""
+        return plotting.grid(self.magnet, *self._arrays())
+
+    def plot(
+        self, path: PathLike | None = None, *, normal: str | None = None, at: float | None = None
+    ) -> Any:
+        """Draw the magnet, field lines and a slice of |B|, and return the Matplotlib figure.
+
+        It is saved as `path` (.png, .jpg, .pdf or .svg), which needs no display, or else shown.
+        The slice lies across the axis `normal` ("x", "y" or "z"), `at` a coordinate in
+        `magnet.unit`; by default through the middle, in the plane that the field lines stay in.
+        """
+        magnet, corners = self.magnet, self._arrays()[1].get("M_corners")
+        M = self.M[magnet.cells] if corners is None else corners.reshape(*magnet.cells.shape, -1)
+        return plotting.plot(magnet, M, self.flux_density_at, path, normal, at)
+
     def __repr__(self) -> str:
         unit = "J" if self._domain.dim == 3 else "J/m"
         return f"Solution({self.magnet!r}, method={self.method!r}, energy={self.energy:.6g} {unit})"
@@ -173,6 +200,24 @@ class Solution:
     @cached_property
     def _sources(self) -> Sources:
         return exact.sources(self._domain, self._M)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        magnet, missing = self.magnet, None
+        if magnet._geometry is not None and magnet._geometry.volume is not None:
+            meshed = self._domain.volumes.sum() * self._domain.scale**magnet.dim
+            missing = magnet._geometry.volume / meshed - 1
+        with running(self._threads), announce("Estimating the error"):
+            return estimate(self._domain, self._M, self._u, self._sources, missing)
+
+    def _warn_if_unresolved(self) -> None:
+        with running(self._threads):
+            share = unresolved_share(self._M.values, self._M.slots, self._domain.volumes)
+        if share > 0.01:
+            warn(
+                f"The mesh is too coarse for this M, which turns by more than 75° within a cell in "
+                f"{share:.0%} of the volume. Refine the mesh, or give a jump by region or per cell."
+            )
 
     @cached_property
     def _sampler(self) -> exact.Sampler:

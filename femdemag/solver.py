@@ -91,12 +91,10 @@ class DemagSolver:
             self._scheme: Scheme = build(self._operators)
 
     def solve(self, M: Given) -> Solution:
-        """Potential, field, energy and all that follows from them."""
-        with self._evaluating(M) as field:
-            u = self._potential(field)
-            return Solution(
-                self.magnet, self._domain, field, u, self._field(u), self.info, self._threads
-            )
+        """Potential, field, energy and all that follows. Warns if the mesh is too coarse for M."""
+        solution = self._solve(M)
+        solution._warn_if_unresolved()
+        return solution
 
     def field(self, M: Given) -> Array:
         """(n, d) H at the nodes in A/m: `solve(M).H`, and the call to make in a time loop."""
@@ -155,6 +153,13 @@ class DemagSolver:
             with self._clock.evaluating("input", 4 * self.magnet.points.nbytes):
                 field = on_domain(magnetization(M, self.magnet), self._domain)
             yield field
+
+    def _solve(self, M: Given) -> Solution:
+        with self._evaluating(M) as field:
+            u = self._potential(field)
+            return Solution(
+                self.magnet, self._domain, field, u, self._field(u), self.info, self._threads
+            )
 
     def _potential(self, M: CellField) -> Array:
         charges = self._operators.charges(M)

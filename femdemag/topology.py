@@ -82,9 +82,9 @@ def face_twins(cells: Array) -> Array:
     """
     corners = cells.shape[1]
     count = int(cells.max()) + 1
-    low = np.empty(cells.shape, np.int64)
-    high = np.zeros(cells.shape, np.int32)
-    parity = np.empty(cells.shape, bool)
+    low: Array = np.empty(cells.shape, np.int64)
+    high: Array = np.zeros(cells.shape, np.int32)
+    parity: Array = np.empty(cells.shape, bool)
     for k, face in enumerate(FACES[corners]):
         a, b, *rest = (cells[:, j].astype(np.int64) for j in face)
         least, most, parity[:, k] = np.minimum(a, b), np.maximum(a, b), a > b
@@ -124,7 +124,7 @@ def ridges(faces: Array) -> tuple[Array, Array]:
     Returns their corners as positions in `faces.ravel()`, sorted by node, and a key for each
     that is equal where faces meet. Ridge j of a triangle lies opposite its corner j.
     """
-    corners = np.arange(faces.size).reshape(faces.shape)
+    corners: Array = np.arange(faces.size).reshape(faces.shape)
     corners = corners[:, FACES[3]].reshape(-1, 2) if faces.shape[1] == 3 else corners.reshape(-1, 1)
     nodes = faces.ravel().astype(np.int64)
     corners = np.take_along_axis(corners, np.argsort(nodes[corners], axis=1), axis=1)

@@ -62,9 +62,9 @@ def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step
             z[i] = z[size + i] = row_product(h.transfer, i, z, z[i])
     elif task == SMOOTH:  # a backward sweep keeps the cycle symmetric
         for back in range(last - first):
-            i = np.uint32(last - 1 - back)
-            total = row_product(h.lower, i, z, -b[i])
-            z[i] = -row_product(h.upper, i, z, total) * h.inverse_diagonal[i]
+            j = np.uint32(last - 1 - back)
+            total = row_product(h.lower, j, z, -b[j])
+            z[j] = -row_product(h.upper, j, z, total) * h.inverse_diagonal[j]
         for i in range(first, min(last, np.uint32(len(r)))):
             share += r[i] * z[i]
     else:

@@ -20,6 +20,10 @@ class CellField(NamedTuple):
     slots: Array
     nodal: bool
 
+    def cell_means(self) -> Array:
+        """(m, 3) the mean over each cell."""
+        return np.asarray(sum(self.values[slots] for slots in self.slots.T)) / self.slots.shape[1]
+
 
 def on_domain(M: Magnetization, domain: Domain) -> CellField:
     """`M` in the numbering of `domain`."""

@@ -30,7 +30,8 @@ class KrylovExponential:
         size = np.sqrt(inner(x, weights * x))
         if size == 0:
             return x.copy()
-        basis, diagonal, beside, previous = [x / size], [], [], np.zeros(0)
+        basis, diagonal, previous = [x / size], [], np.zeros(0)
+        beside: list[float] = []
         for _ in range(_MAX_STEPS):
             new = self._solver.solve(weights * basis[-1], 0.1 * self._tolerance)
             diagonal.append(inner(new, weights * basis[-1]))

@@ -12,7 +12,7 @@ Rule = tuple[Array, Array]
 
 # Symmetric rules by corners and degree, as (one point of an orbit, weight of each of its points).
 _ROOT = 15**0.5
-_ORBITS = {
+_ORBITS: dict[tuple[int, int], list[tuple[tuple[float, ...], float]]] = {
     (3, 4): [
         ((0.445948490915965,) * 2, 0.223381589678011),
         ((0.091576213509771,) * 2, 0.109951743655322),

@@ -67,7 +67,7 @@ class Sources:
         self._moments = np.zeros((len(tree.child), 3 if channels else 1, TERMS), complex)
         # Clusters are numbered level by level, and each level needs only the one below.
         levels = [0, 1]
-        while children := 2 * np.count_nonzero(tree.child[levels[-2] : levels[-1]]):
+        while children := 2 * int(np.count_nonzero(tree.child[levels[-2] : levels[-1]])):
             levels.append(levels[-1] + children)
         for first, last in zip(levels[-2::-1], levels[:0:-1], strict=True):
             thread_map(

@@ -16,7 +16,7 @@ from .air_shells import AirShells
 from .process import run_job
 
 _HXT, _DELAUNAY = 10, 1
-GROWTH, STEEPEST = 2.0, 0.4
+_STEEPEST = 0.4
 
 
 class AirMesh(NamedTuple):
@@ -34,18 +34,21 @@ class AirSizes:
     with the magnet and the error keeps its order.
     """
 
-    def __init__(self, domain: Domain, points: Array, faces: Array) -> None:
+    def __init__(
+        self, domain: Domain, points: Array, faces: Array, gap: float, rough: bool
+    ) -> None:
         dim = domain.dim
         areas = np.linalg.norm(topology.area_vectors(points, faces), axis=1)
         lengths = np.linalg.norm(points[faces] - points[np.roll(faces, 1, axis=1)], axis=2).mean(1)
         self.local = np.bincount(faces.ravel(), lengths.repeat(dim)) / np.bincount(faces.ravel())
-        self.typical = float(areas @ lengths / areas.sum())
         bodies = domain.bodies[domain.on_surface]
         owner = bodies[faces[:, 0]]
         self._mean = (np.bincount(owner, areas * lengths) / np.bincount(owner, areas))[bodies]
         volumes = np.bincount(domain.bodies, domain.weights)
         radii = (volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim)
-        self._slope = np.minimum(GROWTH * self._mean / radii[bodies], STEEPEST)
+        # Errors pile up across a wide gap, so there sizes must grow more slowly.
+        growth = 2.0 if rough else 1.1 - 0.5 * np.minimum(gap / radii[bodies], 1)
+        self._slope = np.minimum(growth * self._mean / radii[bodies], _STEEPEST)
         self.tree = KDTree(points)
 
     def at(self, x: Array) -> tuple[Array, Array, Array]:
@@ -53,26 +56,24 @@ class AirSizes:
         distance, node = self.tree.query(x, eps=0.02)
         near = self.local[node]
         # Away from a locally refined spot, sizes soon return to those of its body.
-        start = np.maximum(near, np.minimum(self._mean[node], near + STEEPEST * distance))
+        start = np.maximum(near, np.minimum(self._mean[node], near + _STEEPEST * distance))
         return start + self._slope[node] * distance, distance, near / self._slope[node]
 
 
-def surface_of(domain: Domain, points: Array) -> tuple[Array, Array]:
-    """Those `points` of the domain's nodes that are on the surface, and its faces over them."""
-    number = np.cumsum(domain.on_surface, dtype=np.int32) - 1
-    return points[domain.on_surface], number[domain.surface]
+def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> AirMesh:
+    """Mesh the air around `domain`, placed at `points` in the box ±`half_widths`.
 
-
-def embed(domain: Domain, points: Array, half_widths: Array) -> AirMesh:
-    """Mesh the air around `domain`, placed at `points` in the box ±`half_widths`."""
-    skin, faces = surface_of(domain, points)
-    sizes = AirSizes(domain, skin, faces)
+    `rough` air is coarser, for methods whose model error hides the mesh's.
+    """
+    skin = points[domain.on_surface]
+    faces = (np.cumsum(domain.on_surface, dtype=np.int32) - 1)[domain.surface]
+    gap = float((half_widths - np.abs(skin).max(axis=0)).min())
+    sizes = AirSizes(domain, skin, faces, gap, rough)
     if len(sizes.tree.query_pairs(1e-9 * sizes.local.min(), output_type="ndarray")):
         raise EmbeddingError(
             "Bodies touch without sharing their nodes, which leaves no room for air between them. "
             "Join the nodes, or use the method 'garcia-cervera-roma'."
         )
-    gap = float((half_widths - np.abs(skin).max(axis=0)).min())
     shells = AirShells(padded(skin), faces)
     seeds = _seeds(sizes, padded(skin), faces, half_widths)
     arguments = {
@@ -148,8 +149,9 @@ def _checked(domain: Domain, points: Array, cells: Array, half_widths: Array) ->
         raise MeshingError("The air and the magnet do not add up to the box.")
     cells = topology.oriented(cells, volumes)
     free = topology.face_nodes(cells, np.flatnonzero(topology.face_twins(cells) < 0))
-    wall = (np.abs(points) > half_widths * (1 - 1e-10)).any(axis=1)
+    wall = (np.abs(points) / half_widths).max(axis=1) > 1 - 1e-10
     inner = [np.sort(faces, axis=1) for faces in (free[~wall[free].all(axis=1)], domain.surface)]
-    if not np.array_equal(*(faces[np.lexsort(faces.T)] for faces in inner)):
+    airs, magnets = (faces[np.lexsort(faces.T)] for faces in inner)
+    if not np.array_equal(airs, magnets):
         raise MeshingError("The air does not match the faces of the magnet.")
     return AirMesh(points, cells, wall)

@@ -52,10 +52,12 @@ def aligned(domain: Domain) -> Array:
 class BoxProblem:
     """-Δw = F in a box with w = 0 on the wall, for the magnet placed at `points` in it."""
 
-    def __init__(self, operators: Operators, points: Array, half_widths: Array) -> None:
+    def __init__(
+        self, operators: Operators, points: Array, half_widths: Array, rough: bool
+    ) -> None:
         self._operators, count = operators, len(points)
         with operators.clock.building("air mesh"):
-            air = embed(operators.domain, points, half_widths)
+            air = embed(operators.domain, points, half_widths, rough)
         with operators.clock.building("assembly"):
             free = np.flatnonzero(~air.wall)
             free = free[spatial_order(air.points[free])]

@@ -90,7 +90,7 @@ class HybridScheme(Scheme):
 
     @cached_property
     def _volume_part(self) -> tuple[BoxProblem, Regularization]:
-        box = BoxProblem(self.operators, self._points, self._half_widths)
+        box = BoxProblem(self.operators, self._points, self._half_widths, not self.settings.tail)
         with self.operators.clock.building("regularization"):
             return box, Regularization(
                 box.solver.matrix, box.weights, box.magnet, self._points, self._half_widths,

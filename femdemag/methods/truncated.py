@@ -41,7 +41,9 @@ class TruncatedScheme(Scheme):
 
     @cached_property
     def _box(self) -> BoxProblem:
-        return BoxProblem(self.operators, self.operators.domain.points, self._half_widths)
+        return BoxProblem(
+            self.operators, self.operators.domain.points, self._half_widths, rough=True
+        )
 
     def parameters(self) -> dict[str, Any]:
         return {
