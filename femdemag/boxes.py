@@ -17,7 +17,7 @@ def bounds(corners: Array) -> Array:
 def meet(first: Array, second: Array) -> Array:
     """(k,) whether (k, 2, d) boxes meet or touch; either side may be one (2, d) box."""
     apart = (first[..., 0, :] > second[..., 1, :]) | (first[..., 1, :] < second[..., 0, :])
-    return ~apart.any(axis=-1)
+    return np.asarray(~apart.any(axis=-1))
 
 
 def meeting_pairs(first: Array, second: Array) -> Iterator[tuple[Array, Array]]:

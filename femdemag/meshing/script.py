@@ -151,7 +151,8 @@ def checked_script(path: Path, allow_shell: bool) -> Script:
 
 def _tokens(path: Path) -> tuple[list[str], list[str]]:
     """The tokens as Gmsh's lexer sees them, and before each its spacing, with comments blanked."""
-    blanks, tokens = [], []
+    blanks: list[str] = []
+    tokens: list[str] = []
     for match in _TOKEN.finditer(read_text(path)):
         token = match["token"]
         lines = match["blank"].count("\n")
