@@ -1,0 +1,34 @@
+"""Draw a horseshoe magnet, a Halbach ring and an elliptic rod in 2D."""
+
+import argparse
+from pathlib import Path
+
+import femdemag as fd
+
+MESHES = Path(__file__).parents[1] / "meshes"
+MS = 1.3 / fd.MU0  # A/m, as in NdFeB
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--out", type=Path, default=Path("out"), help="the folder for the pictures")
+parser.add_argument("--coarse", action="store_true", help="the horseshoe only, on a coarse mesh")
+args = parser.parse_args()
+args.out.mkdir(parents=True, exist_ok=True)
+
+
+def draw(name, magnet, M):
+    fd.DemagSolver(magnet).solve(M).plot(args.out / name)
+    print("wrote", args.out / name)
+
+
+# M runs down one leg, around the bend and up the other.
+horseshoe = fd.Magnet.from_file(MESHES / "horseshoe.step", mesh_size=5 if args.coarse else 2)
+bend = fd.states.vortex(horseshoe, MS, center=(0, 0, 0), core=1)
+draw("horseshoe.png", horseshoe, {"south": [0, -MS, 0], "yoke": bend, "north": [0, MS, 0]})
+
+if not args.coarse:
+    ring = fd.Magnet.from_file(MESHES / "halbach.geo", mesh_size=3, unit="mm")
+    draw("halbach.png", ring, fd.states.halbach(ring, MS))
+
+    # A triangle mesh is the section of an endless magnet.
+    section = fd.shapes.ellipse((20, 10), mesh_size=1, unit="mm")
+    draw("section.png", section, [0.6 * MS, 0.8 * MS])

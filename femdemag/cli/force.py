@@ -1,0 +1,72 @@
+"""`femdemag force`, and the forces of `solve` and `batch`."""
+
+from argparse import Namespace
+from typing import Any
+
+from ..errors import InputError
+from ..magnet import Magnet
+from ..solution import Solution
+from ..solver import DemagSolver
+from .files import magnet_reader
+from .magnetization import Magnetizer
+from .probes import checked_points
+from .report import Report, about_magnet, per_length, region_labels, table, vector
+from .values import Vector
+
+Part = tuple[str, dict[str, Any]]  # a label, and the argument that chooses the part
+
+
+def run(args: Namespace) -> Report:
+    M = Magnetizer.from_options(args)
+    magnet = magnet_reader(args, args.file, None if M.files else args.step)()
+    parts = chosen_parts(args, magnet) or _all_parts(magnet)
+    solution = DemagSolver(magnet, threads=args.threads).solve(M(magnet))
+    report = about_magnet(magnet, args.file)
+    report.add("M", *M.describe(magnet))
+    add_forces(report, solution, parts, args.about)
+    return report
+
+
+def check_pivot(args: Namespace) -> None:
+    """Refuse --about where no torque is asked for."""
+    if args.about and not (args.force_on or args.force_on_body):
+        raise InputError("--about is the pivot of a torque. Add --force-on or --force-on-body.")
+
+
+def chosen_parts(args: Namespace, magnet: Magnet) -> list[Part]:
+    """The parts that the options name, checked against the magnet."""
+    checked_points([args.about] if args.about else [], magnet, "--about")
+    labels = region_labels(magnet)
+    numbers = [magnet.region_number(region) for region in args.force_on or ()]
+    parts: list[Part] = [(labels[number], {"region": number}) for number in numbers]
+    for body in args.force_on_body or ():
+        if body > magnet.bodies.max():
+            raise InputError(f"There is no body {body}. Use 1 to {magnet.bodies.max()}.")
+        parts.append((f"body {body}", {"body": body}))
+    return parts
+
+
+def add_forces(report: Report, solution: Solution, parts: list[Part], about: Vector | None) -> None:
+    """Add the force and the torque on each of `parts`."""
+    if not parts:
+        return
+    dim, entries, rows = solution.magnet.dim, [], []
+    for label, part in parts:
+        force, torque = solution.force(**part), solution.torque(**part, about=about)
+        entries.append({"name": label, **part, "force": force, "torque": torque, "about": about})
+        rows.append((label, vector(force), vector(torque)))
+    pivot = f"{vector(about)} {solution.magnet.unit}" if about else "its centroid"
+    header = [f"force ({per_length('N', dim)})", f"torque ({per_length('N m', dim)}) about {pivot}"]
+    report.add("Forces", *table(["on", *header], rows))
+    report.data["forces"] = entries
+
+
+def _all_parts(magnet: Magnet) -> list[Part]:
+    """Every region or, if there is only one, every body."""
+    if len(labels := region_labels(magnet)) > 1:
+        return [(label, {"region": number}) for number, label in labels.items()]
+    if (bodies := int(magnet.bodies.max())) > 1:
+        return [(f"body {body}", {"body": body}) for body in range(1, bodies + 1)]
+    raise InputError(
+        "The magnet is one body of one region, so nothing acts on it. Give a file with two parts."
+    )

@@ -1,0 +1,84 @@
+"""`femdemag info`."""
+
+import itertools
+import math
+from argparse import Namespace
+
+import numpy as np
+
+from .. import topology
+from ..checks import Array
+from ..magnet import Magnet
+from .files import magnet_reader
+from .report import Report, about_magnet, table, vector
+
+
+def run(args: Namespace) -> Report:
+    magnet = magnet_reader(args, args.file, args.step)()
+    report = describe(magnet, args.file)
+    arrays = [
+        {"name": name, "on": place, "components": math.prod(values.shape[1:])}
+        for place, data in (("nodes", magnet.point_data), ("cells", magnet.cell_data))
+        for name, values in data.items()
+    ]
+    report.data["arrays"] = arrays
+    rows = [list(array.values()) for array in arrays]
+    report.add("Arrays", *(table(["name", "on", "components"], rows) if rows else ["none"]))
+    return report
+
+
+def describe(magnet: Magnet, file: str) -> Report:
+    """A report on the extent, cells, regions and bodies of a magnet."""
+    report, unit = about_magnet(magnet, file), magnet.unit
+    low, high = magnet.points.min(axis=0), magnet.points.max(axis=0)
+    quality, shortest, longest = _cell_shapes(magnet)
+    worst, median = quality.min(), np.median(quality)
+    report.data |= {
+        "extent": {"min": low, "max": high},
+        "edge_length": {"min": shortest, "max": longest},
+        "quality": {"min": worst, "median": median},
+    }
+    report.add("Extent", f"{vector(low)} to {vector(high)} {unit}")
+    report.add("Edges", f"{shortest:.3g} to {longest:.3g} {unit}")
+    report.add("Cell quality", f"worst {worst:.3g}, median {median:.3g} (1 is regular, 0 flat)")
+
+    measure = f"{'volume' if magnet.dim == 3 else 'area'} (m^{magnet.dim})"
+    regions, rows = [], []
+    for number, cells, volume, _ in _sums(magnet, magnet.regions):
+        names = [name for name, named in magnet.region_names.items() if named == number]
+        regions.append({"region": number, "names": names, "cells": cells, "volume": volume})
+        rows.append((number, ", ".join(names), cells, volume))
+    report.add("Regions", *table(["number", "name", "cells", measure], rows))
+    bodies = _sums(magnet, magnet.bodies)
+    header = ["number", "cells", measure, f"centroid ({unit})"]
+    report.add("Bodies", *table(header, [(*body[:3], vector(body[3], 4)) for body in bodies]))
+    keys = ("body", "cells", "volume", "centroid")
+    report.data |= {"regions": regions, "bodies": [dict(zip(keys, b, strict=True)) for b in bodies]}
+    return report
+
+
+def _sums(magnet: Magnet, labels: Array) -> list[tuple[int, int, float, list[float]]]:
+    """For each label: itself, its cell count, its volume and its centroid."""
+    numbers, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    weights = magnet.cell_volumes
+    volumes = np.bincount(index, weights)
+    moments = [np.bincount(index, weights * x[magnet.cells].mean(axis=1)) for x in magnet.points.T]
+    columns = (numbers, counts, volumes, (np.array(moments) / volumes).T)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+def _cell_shapes(magnet: Magnet) -> tuple[Array, float, float]:
+    """(m,) volumes over that of a regular cell of the same rms edge; shortest and longest edge."""
+    pairs = list(itertools.combinations(magnet.cells.T, 2))
+    total, shortest, longest = np.zeros(len(magnet.cells)), math.inf, 0.0
+    for first, second in pairs:
+        squares = ((magnet.points[first] - magnet.points[second]) ** 2).sum(axis=1)
+        total += squares
+        shortest, longest = min(shortest, squares.min()), max(longest, squares.max())
+    regular = math.sqrt(2) / 12 if magnet.dim == 3 else math.sqrt(3) / 4
+    volumes = np.abs(topology.signed_volumes(magnet.points, magnet.cells))
+    return (
+        volumes / (regular * (total / len(pairs)) ** (magnet.dim / 2)),
+        shortest**0.5,
+        longest**0.5,
+    )

@@ -1,0 +1,169 @@
+"""The commands and their options."""
+
+import argparse
+import re
+import sys
+from typing import Any, NoReturn
+
+from .._version import __version__
+from . import values
+from .terminal import write
+
+METHODS = ("hybrid", "truncated", "garcia-cervera-roma", "fredkin-koehler", "direct")
+
+
+class Parser(argparse.ArgumentParser):
+    """Takes no abbreviations, reads -1e6,0,0 as a value, and reports an error briefly."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        write(sys.stderr, f"femdemag: error: {message}\nSee '{self.prog} --help'.\n")
+        self.exit(2)
+
+
+def build_parser() -> Parser:
+    """The parser of the whole command line."""
+    parser = Parser(
+        prog="femdemag",
+        description="Demagnetizing and stray fields of magnets, from CAD files and meshes. "
+        "Lengths are in the magnet's unit; results are SI.",
+        epilog="example: femdemag solve part.step -M 0,0,1e6 -o field.vtu",
+    )
+    parser.add_argument("--version", action="version", version=f"femdemag {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, purpose, groups in (
+        ("solve", "the field and energy of a magnet", (*SOLVING, _probes, _forces, _results)),
+        ("info", "what a file holds: unit, regions, cell quality, arrays", (_magnet,)),
+        ("mesh", "mesh a geometry, or convert a mesh", (_magnet, _mesh)),
+        ("tensor", "the demagnetizing tensor of a shape", (_magnet, _tensor)),
+        ("force", "force and torque between regions or bodies", (_magnet, _magnetization, _forces)),
+        ("series", "many frames of M on one mesh", (_magnet, _series, _magnetization, _method)),
+        ("batch", "many files or settings to one table", (*SOLVING, _probes, _forces, _batch)),
+    ):
+        many = name == "batch"
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            usage=f"%(prog)s FILE{'...' * many}{' [FRAME...]' * (name == 'series')} [options]",
+        )
+        command.add_argument(
+            "file", metavar="FILE", nargs="+" if many else None, help="a geometry or a mesh"
+        )
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        if name not in ("info", "mesh"):
+            command.add_argument(
+                "--threads", type=values.count, metavar="N", help="default: all cores"
+            )
+        for add in groups:
+            add(command)
+    return parser
+
+
+def _magnet(command: Parser) -> None:
+    add = command.add_argument_group("the magnet").add_argument
+    add("--unit", help="m, mm, um, nm, ...; default: the file's own, else metres")
+    add("--mesh-size", type=values.positive, metavar="H", help="the edge length, for a geometry")
+    add("--region", action="append", metavar="REGION", help="use only this region (repeatable)")
+    add("--exclude", action="append", metavar="REGION", help="leave it out (repeatable)")
+    add("--step", type=int, metavar="K", help="the step or zone, from 0; -1 is the last")
+    add("--allow-shell", action="store_true", help="let a trusted .geo script run commands")
+
+
+def _magnetization(command: Parser) -> None:
+    add = command.add_argument_group(
+        "the magnetization (default: the array M of FILE)"
+    ).add_argument
+    if not command.prog.endswith("series"):
+        add(
+            "-M",
+            action="append",
+            metavar="[REGION=]VALUE",
+            help="MX,MY,MZ in A/m; a file (OVF, .npy, CSV, a mesh with arrays); or radial, "
+            "vortex, flower or halbach, with options as in vortex:axis=x:core=5 (repeatable)",
+        )
+    add("--m-array", metavar="NAME", help="the array that holds M, or three as in Mx,My,Mz")
+    add("--ms", type=values.positive, metavar="MS", help="|M| in A/m, for directions and states")
+    add("--tesla", action="store_true", help="the values, or MS, are polarizations in tesla")
+
+
+def _method(command: Parser) -> None:
+    add = command.add_argument_group("the method").add_argument
+    add("--method", choices=METHODS, metavar="NAME", help=f"{', '.join(METHODS)}; default: hybrid")
+    add("-R", type=values.half_widths, help="the half-width of the air box, or RX,RY,RZ")
+    add("-T", type=values.positive, help="the end time of the heat flow, a length squared")
+    add("--no-tail", action="store_true", help="the hybrid method as published")
+    add("--exponential", choices=("sine", "krylov"), help="default: sine")
+    add("--solver-tolerance", type=values.positive, metavar="TOL", help="1e-3 to 1e-10 (1e-4)")
+
+
+def _accuracy(command: Parser) -> None:
+    add = command.add_argument_group("the energy's error").add_argument
+    add("--tolerance", type=values.positive, metavar="TOL", help="remesh to this relative error")
+    add("--max-nodes", type=values.count, metavar="N", help="the budget for that (300000)")
+    add("--no-estimate", action="store_true", help="skip the error estimate")
+
+
+SOLVING = (_magnet, _magnetization, _method, _accuracy)
+
+
+def _probes(command: Parser) -> None:
+    add = command.add_argument_group("the field at points").add_argument
+    add("--probe", type=values.vector, action="append", metavar="X,Y,Z", help="(repeatable)")
+    if command.prog.endswith("solve"):
+        add("--probe-file", action="append", metavar="CSV", help="read points from a table")
+        add("--probe-output", metavar="CSV", help="write the probes here, not in the summary")
+        add(
+            "--grid",
+            type=values.grid,
+            metavar="X,Y,Z",
+            help="a plane or box: per axis FIRST:LAST:COUNT or one coordinate",
+        )
+        add("--grid-output", metavar="VTK", help="write the grid here: .vti, .vtu or .vtk")
+
+
+def _forces(command: Parser) -> None:
+    add = command.add_argument_group("force and torque").add_argument
+    add("--force-on", action="append", metavar="REGION", help="on this region (repeatable)")
+    add("--force-on-body", type=values.count, action="append", metavar="N", help="on this body")
+    add("--about", type=values.vector, metavar="X,Y,Z", help="the pivot; default: the centroid")
+
+
+def _results(command: Parser) -> None:
+    add = command.add_argument_group("output").add_argument
+    add("-o", "--output", metavar="VTU", help="save the result for ParaView")
+    add("--plot", metavar="PNG", help="draw the field: .png, .jpg, .pdf or .svg")
+    add("--plot-plane", type=values.plane, metavar="AXIS[=AT]", help="the slice, such as z=0")
+
+
+def _mesh(command: Parser) -> None:
+    command.add_argument("-o", "--output", required=True, metavar="MESH", help=".vtu or .msh")
+
+
+def _tensor(command: Parser) -> None:
+    command.add_argument("--mutual", action="store_true", help="also between all pairs of regions")
+
+
+def _series(command: Parser) -> None:
+    add = command.add_argument
+    add("frames", metavar="FRAME", nargs="*", help="files of M; default: the steps of FILE")
+    add("-o", "--output", required=True, metavar="PVD", help="the series, for ParaView")
+    add("--table", metavar="CSV", help="write time, energy and mean field here")
+    add("--time-step", type=values.positive, metavar="DT", help="default: the files' own times")
+
+
+def _batch(command: Parser) -> None:
+    add = command.add_argument_group("the batch").add_argument
+    add("-o", "--output", required=True, metavar="CSV", help="the table; a rerun resumes it")
+    add(
+        "--sweep",
+        nargs="+",
+        action="append",
+        metavar=("OPTION", "VALUE"),
+        help="solve with each value, as in --sweep mesh-size 2 1 (repeatable)",
+    )
+    add("--workers", type=values.count, metavar="N", help="local processes; default: one per core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -1,0 +1,78 @@
+"""The field at points and on grids, for `solve` and `batch`."""
+
+import math
+from argparse import Namespace
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import memory
+from ..checks import Array
+from ..errors import InputError, TooLargeError
+from ..io.tables import read_points, write_table
+from ..io.vtu import write_grid
+from ..magnet import Magnet
+from ..solution import UNITS, Solution
+from ..stages import announce
+from .report import Report, table
+from .values import Axis, Vector
+
+_BYTES_PER_GRID_POINT = 600
+
+
+def checked_points(points: Sequence[Vector], magnet: Magnet, option: str) -> Array:
+    """(k, d) the points given with `option`."""
+    if any(len(point) != magnet.dim for point in points):
+        raise InputError(f"The magnet is {magnet.dim}D. Give {option} {magnet.dim} coordinates.")
+    return np.array(points, float).reshape(-1, magnet.dim)
+
+
+def read(args: Namespace, magnet: Magnet) -> Array:
+    """(k, d) the probes of the options, then those of the files. Also checks the grid."""
+    if args.grid:
+        if len(args.grid) != magnet.dim:
+            raise InputError(f"The magnet is {magnet.dim}D. Give --grid {magnet.dim} axes.")
+        count = math.prod(axis[2] for axis in args.grid)
+        if count > (most := memory.machine_bytes() / _BYTES_PER_GRID_POINT):
+            raise TooLargeError(f"--grid has too many points. At most {most:.2g} fit in memory.")
+    tables = [read_points(file, magnet.dim, magnet.unit) for file in args.probe_file or ()]
+    return np.vstack([checked_points(args.probe or [], magnet, "--probe"), *tables])
+
+
+def add_probes(report: Report, solution: Solution, points: Array, output: str | None) -> None:
+    """Write the field at (k, d) `points` to the table `output`, or else add it to the report."""
+    if not len(points):
+        return
+    fields, axes = _fields(solution, points), "xyz"[: points.shape[1]]
+    header = [f"{axis} ({solution.magnet.unit})" for axis in axes]
+    header += [f"{name}{axis} ({UNITS[name]})" for name in "HB" for axis in axes]
+    header.append("potential (A)")
+    rows = np.column_stack([points, *fields.values()]) + 0.0
+    if output is not None:
+        write_table(output, header, rows)
+        report.wrote(output)
+        return
+    report.add("Probes", *table(header, rows.tolist()))
+    report.data["probes"] = [
+        {"point": point, **{name: values[k] for name, values in fields.items()}}
+        for k, point in enumerate(points)
+    ]
+
+
+def save_grid(solution: Solution, axes: Sequence[Axis], output: str) -> None:
+    """Write H, B and the potential on a plane or in a box."""
+    first, last, counts = np.array(axes).T
+    lines = np.meshgrid(*(np.linspace(*axis) for axis in axes), indexing="ij")
+    fields = _fields(solution, np.column_stack([line.ravel() for line in lines]))
+    spacing, shape = (last - first) / np.maximum(counts - 1, 1), [axis[2] for axis in axes]
+    metadata = {"units": {name: UNITS[name] for name in fields}}
+    write_grid(output, first, spacing, shape, fields, solution.magnet.unit, metadata)
+
+
+def _fields(solution: Solution, points: Array) -> dict[str, Array]:
+    with announce(f"Evaluating the field at {len(points)} points"):
+        return {
+            "H": solution.field_at(points),
+            "B": solution.flux_density_at(points),
+            "potential": solution.potential_at(points),
+        }

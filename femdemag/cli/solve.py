@@ -1,0 +1,124 @@
+"""`femdemag solve`."""
+
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.vtu import GRID_EXTENSIONS
+from ..plotting import PICTURE_EXTENSIONS
+from ..solution import Solution
+from . import force, probes
+from .files import check_outputs
+from .magnetization import Magnetizer
+from .report import Report, about_magnet, per_length, vector
+from .settings import job_of
+
+
+def run(args: Namespace) -> Report:
+    M = Magnetizer.from_options(args)
+    job = job_of(args, args.file, M)
+    _check_options(args, M)
+    seconds: dict[str, float] = {}
+    with _timed(seconds, "mesh"):
+        magnet = job.load()
+    points = probes.read(args, magnet)
+    parts = force.chosen_parts(args, magnet)
+    if args.plot_plane and magnet.dim == 2:
+        raise InputError("A 2D magnet is drawn in its own plane. Leave out --plot-plane.")
+    with _timed(seconds, "solve"):
+        solution = job.solve(magnet, args.threads)
+    with _timed(seconds, "estimate"):
+        error = solution.energy_error if job.estimate else None
+
+    report = about_magnet(solution.magnet, args.file)
+    report.add("M", *M.describe(solution.magnet))
+    add_method(report, solution.info, magnet.unit)
+    _add_energy(report, solution, error)
+    with _timed(seconds, "output"):
+        force.add_forces(report, solution, parts, args.about)
+        probes.add_probes(report, solution, points, args.probe_output)
+        if args.output:
+            solution.save(args.output)
+            report.wrote(args.output)
+        if args.grid:
+            probes.save_grid(solution, args.grid, args.grid_output)
+            report.wrote(args.grid_output)
+        if args.plot:  # last, so that a machine that cannot draw still gets the other files
+            normal, at = args.plot_plane or (None, None)
+            solution.plot(args.plot, normal=normal, at=at)
+            report.wrote(args.plot)
+    _add_times(report, solution, seconds)
+    return report
+
+
+def add_method(report: Report, info: dict, unit: str) -> None:
+    """Add the method and its parameters, from a solver's `info`."""
+    report.data |= {key: info[key] for key in ("method", "parameters", "threads")}
+    report.data["solver_tolerance"] = info["tolerance"]
+    words = [info["method"]]
+    for name, value in info["parameters"].items():
+        if name == "R":
+            words.append(f"R = {vector(value, 4)} {unit}")
+        elif name == "T":
+            words.append(f"T = {value:.4g} {unit}^2")
+        elif name == "tail" and not value:
+            words.append("no tail")
+        elif name == "exponential" and value != "sine":
+            words.append(f"{value} exponential")
+        elif name == "air_nodes" and value:
+            words.append(f"{value} air nodes")
+    report.add("Method", ", ".join(words))
+
+
+def _check_options(args: Namespace, M: Magnetizer) -> None:
+    if (args.grid is None) != (args.grid_output is None):
+        raise InputError("--grid and --grid-output go together. Give both.")
+    if args.probe_output is not None and not (args.probe or args.probe_file):
+        raise InputError("--probe-output has no points to write. Add --probe or --probe-file.")
+    if args.plot_plane and args.plot is None:
+        raise InputError("--plot-plane has no picture to change. Add --plot.")
+    force.check_pivot(args)
+    outputs = [
+        ("-o", args.output, [".vtu"]),
+        ("--probe-output", args.probe_output, [".csv"]),
+        ("--grid-output", args.grid_output, GRID_EXTENSIONS),
+        ("--plot", args.plot, PICTURE_EXTENSIONS),
+    ]
+    check_outputs(outputs, [args.file, *M.files, *(args.probe_file or ())])
+
+
+def _add_energy(report: Report, solution: Solution, error: float | None) -> None:
+    energy, unit = solution.energy, per_length("J", solution.magnet.dim)
+    report.data |= {"energy": energy, "energy_error": error, "mean_H": solution.mean_H}
+    if refinement := solution.info.get("refinement"):
+        report.data["refinement"] = refinement
+        outcome = "tolerance met" if refinement["met"] else "tolerance NOT met"
+        nodes = ", ".join(str(step["nodes"]) for step in refinement["steps"])
+        report.add("Refinement", f"{outcome}, on meshes of {nodes} nodes")
+    text = f"{energy + 0.0:.6g} {unit}"
+    if error is not None:
+        share = f" ({100 * error / abs(energy):.2g} %)" if energy else ""
+        text += f", estimated error {error:.2g} {unit}{share}"
+    report.add("Energy", text)
+    report.add("Mean H", f"{vector(solution.mean_H)} A/m")
+
+
+def _add_times(report: Report, solution: Solution, seconds: dict[str, float]) -> None:
+    stages = {key: solution.info[key] for key in ("setup_seconds", "evaluation_seconds")}
+    report.data |= {"seconds": seconds, **stages}
+    spent = [f"{name} {value:.2f} s" for name, value in seconds.items() if value >= 0.005]
+    report.add("Time", f"{', '.join(spent)}; {solution.info['threads']} thread(s)")
+    for title, times in zip(("  set-up", "  evaluation"), stages.values(), strict=True):
+        words = [f"{name} {np.round(1e3 * t, int(t < 0.01)):g} ms" for name, t in times.items()]
+        report.add(title, *(", ".join(words[k : k + 3]) for k in range(0, len(words), 3)))
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[name] = time.perf_counter() - start

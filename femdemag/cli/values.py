@@ -1,0 +1,75 @@
+"""The values of options, from text. These raise the error that argparse reports."""
+
+import math
+import re
+from argparse import ArgumentTypeError
+
+Vector = tuple[float, ...]
+Axis = tuple[float, float, int]  # first, last, count
+
+
+def number(text: str) -> float:
+    """A finite number."""
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a finite number. Write it like 0.5 or 1e6.")
+    return value
+
+
+def positive(text: str) -> float:
+    """A number above zero."""
+    if (value := number(text)) <= 0:
+        raise ArgumentTypeError(f"{text!r} is not above zero.")
+    return value
+
+
+def count(text: str) -> int:
+    """A whole number of at least 1, also as in 3e5."""
+    if not (value := positive(text)).is_integer():
+        raise ArgumentTypeError(f"{text!r} is not a whole number.")
+    return int(value)
+
+
+def vector(text: str) -> Vector:
+    """Two or three numbers with commas between them."""
+    words = text.strip().strip("()[]").split(",")
+    if any(re.fullmatch(r"0\d\d", word) for word in words[1:]):
+        raise ArgumentTypeError(f"{text!r} looks like one grouped number. Write it like 1e6,0,0.")
+    if len(words) not in (2, 3):
+        raise ArgumentTypeError(
+            f"{text!r} is not a vector. Write X,Y,Z (X,Y in 2D), with decimal points and no spaces."
+        )
+    return tuple(map(number, words))
+
+
+def half_widths(text: str) -> float | Vector:
+    """One length, or one per axis."""
+    return vector(text) if "," in text else positive(text)
+
+
+def grid(text: str) -> tuple[Axis, ...]:
+    """FIRST:LAST:COUNT or one coordinate for each axis, with commas between the axes."""
+    axes = []
+    for part in text.split(","):
+        words = part.split(":")
+        if len(words) == 1:
+            axes.append((number(part), number(part), 1))
+        elif len(words) == 3 and number(words[0]) < number(words[1]) and count(words[2]) > 1:
+            axes.append((number(words[0]), number(words[1]), count(words[2])))
+        else:
+            raise ArgumentTypeError(
+                f"{part!r} is no axis of a grid. Write one coordinate, or FIRST:LAST:COUNT with "
+                "FIRST below LAST and a COUNT of at least 2."
+            )
+    return tuple(axes)
+
+
+def plane(text: str) -> tuple[str, float | None]:
+    """An axis, or AXIS=COORDINATE."""
+    axis, equals, place = text.partition("=")
+    if axis not in ("x", "y", "z"):
+        raise ArgumentTypeError(f"{text!r} is no plane. Write x, y or z, or for instance z=2.5.")
+    return axis, number(place) if equals else None
