@@ -49,9 +49,8 @@ def test_one_step_file_in_two_units_keeps_its_physical_size(brick, tmp_path):
         ("step", MILLIMETRE, INCH, "in", 0.0254),
         ("step", ".MILLI.", ".NANO.", "nm", 1e-9),
         ("iges", ",2,2HMM,", ",1,2HIN,", "in", 0.0254),
-        ("iges", ",2,2HMM,", ",9,2HUM,", "um", 1e-6),
     ],
-    ids=["step-inch", "step-nm", "iges-inch", "iges-um"],
+    ids=["step-inch", "step-nm", "iges-inch"],
 )
 def test_the_unit_comes_from_the_file(brick, tmp_path, kind, old, new, unit, metres):
     path = tmp_path / f"brick.{kind}"

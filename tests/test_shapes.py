@@ -44,6 +44,10 @@ def test_volume_and_extent(shape, lengths, volume, half_extent):
     assert np.allclose(-magnet.points.min(axis=0), half_extent, rtol=0.01)
 
 
+def test_a_flat_ellipsoid():
+    assert close(fd.shapes.ellipsoid((20, 15, 1), 1.5).volume, 400 * pi, 0.02)
+
+
 def test_ring_segments_share_faces_and_run_counterclockwise_from_x():
     magnet = fd.shapes.ring(1, 2, 1, 0.3, segments=5)
     assert close(surface_area(magnet), 12 * pi, 0.01)

@@ -1,6 +1,5 @@
 """Build the Gmsh model of a recipe: its chosen solids, with their regions. Runs in the child."""
 
-import math
 import os
 import re
 from dataclasses import dataclass, field
@@ -72,10 +71,6 @@ def load(recipe: Recipe) -> Model:
         if len(model.solids) > 1:
             cad.fragment(model.regions, model.dim)
         model.volumes = {tag: abs(cad.occ.getMass(dim, tag)) for dim, tag in model.solids}
-        if recipe.kind == "shape" and recipe.content["name"] == "ellipsoid":
-            # OpenCASCADE integrates this one to three digits only.
-            volume = 4 / 3 * math.pi * math.prod(recipe.content["lengths"])
-            model.volumes = dict.fromkeys(model.volumes, volume)
         model.area = sum(abs(cad.occ.getMass(*face)) for face in model.faces())
         if not min(model.volumes.values()) > 0:
             raise FileError("A solid of the model has no volume. Remove it, or repair the model.")

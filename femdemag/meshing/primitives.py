@@ -30,8 +30,12 @@ def add_shape(name: str, lengths: list[float], segments: int) -> None:
 def _add_ellipsoid(geometry: Any, radii: list[float]) -> None:
     if min(radii) == max(radii):
         geometry.add_ball([0, 0, 0], radii[0])
-    else:
-        geometry.add_ellipsoid([0, 0, 0], radii)
+        return
+    # Cut into octants: as one face, a flat ellipsoid takes Gmsh minutes and has no exact volume.
+    occ, ball = geometry.env, geometry.add_ball([0, 0, 0], 1)
+    axes = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    occ.fragment([ball.dim_tag], [(1, occ.addCircle(0, 0, 0, 1, zAxis=axis)) for axis in axes])
+    occ.dilate(occ.getEntities(3), 0, 0, 0, *radii)
 
 
 def _add_ring(geometry: Any, lengths: list[float], segments: int) -> None:
