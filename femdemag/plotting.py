@@ -173,7 +173,7 @@ def _draw_slice(panel: Any, cut: _Slice, outline: Array, unit: str) -> None:
         cmap=colours, shading="nearest", rasterized=True,
     )  # fmt: skip
     bar = panel.figure.colorbar(image, ax=panel, label="|B| (T)", extend="both", format="%g")
-    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     along = cut.B[..., cut.axes]
     # Where the field crosses the plane, its small remainder would draw lines of noise.
@@ -301,10 +301,12 @@ def _render(points: Array, triangles: Array, poles: Array, lines: list[Array], a
         plotter.add_mesh(curves.tube(radius=0.003, n_sides=8), color="#2a7f7a", ambient=0.4)
     right, up = np.eye(3)[[k for k in range(3) if k != axis]]
     eye = np.cross(right, up) + 0.4 * right + 0.45 * up
-    plotter.camera_position = [4 * eye / np.linalg.norm(eye), (0, 0, 0), up]
+    frame = np.linalg.qr(np.column_stack([eye, up, right]))[0]  # depth, then the screen's axes
+    drawn = np.vstack([points, *lines]) @ frame
+    focus = frame @ (drawn.min(axis=0) + drawn.max(axis=0)) / 2
+    plotter.camera_position = [focus + 4 * eye, focus, up]
     plotter.enable_parallel_projection()
-    drawn = np.vstack([points, *lines]) @ np.linalg.qr(np.column_stack([eye, up, right]))[0]
-    plotter.camera.parallel_scale = 1.04 * np.abs(drawn[:, 1:]).max()
+    plotter.camera.parallel_scale = 0.54 * np.ptp(drawn[:, 1:], axis=0).max()
     plotter.reset_camera_clipping_range()
     plotter.add_axes(xlabel="x", ylabel="y", zlabel="z", line_width=4, viewport=(0, 0, 0.2, 0.2))
     return np.asarray(plotter.screenshot())

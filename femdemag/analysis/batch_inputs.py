@@ -1,7 +1,6 @@
 """What a job depends on: its values, its functions and the content of the files that it names."""
 
 import hashlib
-import io
 import os
 import pickle
 import re
@@ -87,9 +86,15 @@ class _Walker:
         self.digest = hashlib.sha256()
         self.files: set[str] = set()
         self._open: list[object] = []
+        self._code: dict[object, int] = {}
 
     def add(self, value: Any) -> None:
-        if any(value is outer for outer in self._open):
+        if isinstance(value, FunctionType | type):  # once each, however often they are used
+            if value in self._code:
+                self.digest.update(f"<again {self._code[value]}>".encode())
+                return
+            self._code[value] = len(self._code)
+        elif any(value is outer for outer in self._open):
             return
         self._open.append(value)
         self.digest.update(f"<{type(value).__qualname__}:".encode())
@@ -121,7 +126,7 @@ class _Walker:
         elif isinstance(value, CodeType):
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         elif isinstance(value, ModuleType):
-            return [value.__name__] + [value.__file__] * _is_users(value.__name__)
+            return value.__name__, _is_users(value.__name__) and getattr(value, "__file__", None)
         elif isinstance(value, FunctionType) and _is_users(value.__module__):
             return _function_parts(value)
         elif isinstance(value, type) and _is_users(value.__module__):
@@ -164,8 +169,7 @@ def _reduced(value: Any) -> list[Any]:
         parts = value.__reduce_ex__(4)
     except (TypeError, pickle.PicklingError):
         try:
-            pickle.dump(value, stream := io.BytesIO())
-            return [stream.getvalue()]
+            return [pickle.dumps(value)]  # such as a ufunc, which is registered with pickle
         except (TypeError, pickle.PicklingError):
             return [os.urandom(16)]  # unknown, so never the same
     if isinstance(parts, str):

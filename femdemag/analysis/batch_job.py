@@ -93,7 +93,7 @@ def results(job: Job) -> Row:
         row[f"energy error ({joule})"] = float(solution.energy_error)
     row |= columns("mean H", solution.mean_H, "A/m")
     row |= {size: magnet.volume, "nodes": len(magnet.points), "cells": len(magnet.cells)}
-    row |= {"unit": magnet.unit + " (assumed)" * magnet.unit_assumed}
+    row |= {"length unit": magnet.unit + " (assumed)" * magnet.unit_assumed}
     row |= {"method used": solution.method}
     extra = _cells(job.measure(solution), "The result of measure") if job.measure else {}
     if twice := (row.keys() & extra.keys()) | (job.labels.keys() & {*row, *extra}):

@@ -43,18 +43,20 @@ def failure(message: str) -> dict[str, Any]:
 class _Process:
     def __init__(self, task: Task) -> None:
         self.batch, self.busy = task.batch, True
-        self.output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in `stop`)
+        self.output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed in `stop`)
         paths = [*filter(None, sys.path), str(Path(__file__).parents[2])]
         variables = dict.fromkeys(_THREAD_VARIABLES, str(task.threads))
         variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, paths))
         self.child: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-u", "-c", f"from {__name__} import serve; serve()"],
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.output,
             env={**os.environ, **variables},
         )  # fmt: skip
 
     def run(self, task: Task) -> dict[str, Any]:
         try:
+            self.output.seek(0)
+            self.output.truncate()  # a crash must not be blamed on what an earlier job printed
             _send(self.child.stdin, task)
             while isinstance(answer := pickle.load(self.child.stdout), str):
                 log.warning(answer)

@@ -44,7 +44,7 @@ def run(args: Namespace) -> Report:
     )
 
     report = Report({"rows": batch.rows, "reused": batch.reused, "failed": batch.failed})
-    names = [*jobs[0].labels, "status", "nodes", "unit"]
+    names = [*jobs[0].labels, "status", "nodes", "length unit"]
     names += [key for key in batch.rows[0] if key.startswith("energy")]
     rows = [["" if row.get(key) is None else row[key] for key in names] for row in batch.rows]
     report.add("Results", *table(names, rows))

@@ -25,6 +25,12 @@ def write(stream: TextIO, text: str) -> None:
     stream.flush()
 
 
+def _columns() -> int:
+    with suppress(OSError, ValueError):
+        return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    return 80
+
+
 class Terminal(logging.Handler):
     """Shows the package's log. `warnings` collects each warning once."""
 
@@ -81,7 +87,7 @@ class Terminal(logging.Handler):
                 stages = self._stages or [("Working", start)]
                 names = ": ".join(name for name, _ in stages)
                 seconds = time.monotonic() - stages[-1][1]
-                width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+                width = _columns() - 1
                 line = f"{mark} {names[0].upper()}{names[1:]} ({seconds:.0f} s)"[:width]
                 write(sys.stderr, line.ljust(min(self._shown, width)))
                 self._shown = len(line)
