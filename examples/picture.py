@@ -21,7 +21,7 @@ def draw(name, magnet, M):
 
 
 # M runs down one leg, around the bend and up the other.
-horseshoe = fd.Magnet.from_file(MESHES / "horseshoe.step", mesh_size=5 if args.coarse else 2)
+horseshoe = fd.Magnet.from_file(MESHES / "horseshoe.step", mesh_size=5 if args.coarse else None)
 bend = fd.states.vortex(horseshoe, MS, center=(0, 0, 0), core=1)
 draw("horseshoe.png", horseshoe, {"south": [0, -MS, 0], "yoke": bend, "north": [0, MS, 0]})
 

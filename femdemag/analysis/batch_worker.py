@@ -72,6 +72,9 @@ class _Process:
         )
 
     def stop(self) -> None:
+        if self.busy:  # after Ctrl-C, let it remove its temporary files
+            with suppress(subprocess.TimeoutExpired):
+                self.child.wait(0.5)
         if self.child.poll() is None:
             offspring = []
             with suppress(psutil.Error):

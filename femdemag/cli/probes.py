@@ -14,7 +14,7 @@ from ..io.vtu import write_grid
 from ..magnet import Magnet
 from ..solution import UNITS, Solution
 from ..stages import announce
-from .report import Report, table
+from .report import Report, vector
 from .values import Axis, Vector
 
 _BYTES_PER_GRID_POINT = 600
@@ -47,12 +47,13 @@ def add_probes(report: Report, solution: Solution, points: Array, output: str | 
     header = [f"{axis} ({solution.magnet.unit})" for axis in axes]
     header += [f"{name}{axis} ({UNITS[name]})" for name in "HB" for axis in axes]
     header.append("potential (A)")
-    rows = np.column_stack([points, *fields.values()]) + 0.0
     if output is not None:
-        write_table(output, header, rows)
+        write_table(output, header, np.column_stack([points, *fields.values()]) + 0.0)
         report.wrote(output)
         return
-    report.add("Probes", *table(header, rows.tolist()))
+    for point, H, B, potential in zip(points, *fields.values(), strict=True):
+        where = f"{vector(point, 10)} {solution.magnet.unit}, potential {potential:.6g} A"
+        report.add("Probe", where, f"H = {vector(H)} A/m", f"B = {vector(B)} T")
     report.data["probes"] = [
         {"point": point, **{name: values[k] for name, values in fields.items()}}
         for k, point in enumerate(points)
