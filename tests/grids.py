@@ -1,4 +1,8 @@
-"""Structured meshes for tests, made without Gmsh."""
+"""Meshes for tests, made most without Gmsh."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import skfem
@@ -35,3 +39,31 @@ def carved(keep, size=1.0, divisions=8, dim=3):
 
 def relative(value, reference):
     return np.linalg.norm(np.subtract(value, reference)) / np.linalg.norm(reference)
+
+
+@cache
+def cube(mesh_size):
+    return fd.shapes.box(1.0, mesh_size)
+
+
+@cache
+def ball(mesh_size):
+    return fd.shapes.sphere(1.0, mesh_size)
+
+
+@cache
+def shell(mesh_size):
+    """The unit ball less one of radius 0.7."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "shell.geo")
+        path.write_text(
+            'SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1}; Sphere(2) = {0, 0, 0, 0.7};\n'
+            "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};\n"
+        )
+        return fd.Magnet.from_file(path, mesh_size, "m")
+
+
+def two_balls(offset):
+    """Two balls of diameter 1, the second moved by `offset`."""
+    one = ball(0.12)
+    return assembly((one.points / 2, one.cells), (one.points / 2 + offset, one.cells))

@@ -68,3 +68,15 @@ def osborn(radii):
     """The three factors of an ellipsoid, as Carlson's form of Osborn's integrals."""
     squares = np.square(radii)
     return np.array([np.prod(radii) / 3 * elliprd(*np.roll(squares, -k - 1)) for k in range(3)])
+
+
+def waves(p):
+    """A smooth M of order one with charges everywhere, in 2D or 3D."""
+    x, y, z = p[:, 0], p[:, 1], p[:, -1]
+    m = [np.sin(2 * x + y), 0.5 * np.cos(2 * y - z), 0.3 + 0.4 * np.sin(2 * z + x)]
+    return np.column_stack(m[: p.shape[1]])
+
+
+def wall(p):
+    """A Néel wall of width 0.3 across x."""
+    return np.column_stack([-np.tanh(p[:, 0] / 0.3), 1 / np.cosh(p[:, 0] / 0.3), 0 * p[:, 0]])

@@ -6,13 +6,12 @@ from .hmatrix import HMatrix
 from .nearfield import near_correction
 from .surface import SurfaceSpace
 
-REACH = 1.8  # hats closer than this times the sum of their radii are integrated exactly
-
 
 class LayerOperator:
     """∫∫ φi G φj, or with ∂G/∂n(y) if `double`, for hats φi of `rows` and φj of `columns`.
 
     Both spaces lie on the same faces. For the double layer, the hats of `columns` must be flat.
+    Hats closer than `reach` times the sum of their radii are integrated, not approximated.
     """
 
     def __init__(
@@ -22,7 +21,7 @@ class LayerOperator:
         double: bool,
         accuracy: float,
         tiny: float,
-        reach: float = REACH,
+        reach: float,
     ) -> None:
         self._masses = rows.masses, columns.masses
         self._far = HMatrix(rows, columns, double, accuracy)

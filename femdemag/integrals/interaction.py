@@ -80,5 +80,5 @@ def tensor(domain: Domain, target: Array, source: Array) -> Array:
     # The estimate is the coarse rule's error; the fine rule's is at least thirty times smaller.
     rules = graded_rule(dim, 5), graded_rule(dim, 7)
     volume = float(domain.volumes[target].sum())
-    total = integrate(points[faces], areas, products, rules, lambda *_: 1e-4 * volume)
+    total = integrate(points[faces], areas, products, rules, lambda *_: 2e-5 * volume)
     return total.reshape(3, 3)[:dim, :dim] / volume

@@ -50,7 +50,7 @@ def near_correction(
     inner = simplex_rule(rows.dim, 5 if rows.dim == 3 else 7)
     corners = rows.points[rows.faces]
     centres = corners.mean(axis=1)
-    exact = (1.7 * min(reach, 6.0)) ** 2 * ((corners - centres[:, None]) ** 2).sum(2).max(axis=1)
+    exact = min(1.35 * reach, 10.0) ** 2 * ((corners - centres[:, None]) ** 2).sum(2).max(axis=1)
     faces = _Faces(
         rows.points, rows.faces, rows.areas, rows.normals, centres, exact, inner[0] @ corners
     )

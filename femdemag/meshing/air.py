@@ -4,13 +4,14 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .. import topology
 from ..checks import Array
 from ..compiled import thread_map
 from ..errors import EmbeddingError, InputError, MeshingError, log
-from ..fem.domain import Domain, padded
+from ..fem.domain import Domain, padded, spatial_order
 from ..integrals.elements import winding_number
 from .air_shells import AirShells
 from .process import run_job
@@ -20,11 +21,19 @@ _STEEPEST = 0.4
 
 
 class AirMesh(NamedTuple):
-    """`points` start with those of the magnet; `cells` are the air's; `wall` marks box nodes."""
+    """`points` start with the magnet's nodes; `cells` are the air's; `wall` marks box nodes."""
 
     points: Array
     cells: Array
     wall: Array
+
+
+class Skin(NamedTuple):
+    """The magnet's surface as Gmsh gets it: `nodes` of the domain, their `points`, and `faces`."""
+
+    nodes: Array
+    points: Array
+    faces: Array
 
 
 class AirSizes:
@@ -34,30 +43,33 @@ class AirSizes:
     with the magnet and the error keeps its order.
     """
 
-    def __init__(
-        self, domain: Domain, points: Array, faces: Array, gap: float, rough: bool
-    ) -> None:
-        dim = domain.dim
+    def __init__(self, domain: Domain, skin: Skin, gap: float, rough: bool) -> None:
+        dim, (nodes, points, faces) = domain.dim, skin
         areas = np.linalg.norm(topology.area_vectors(points, faces), axis=1)
         lengths = np.linalg.norm(points[faces] - points[np.roll(faces, 1, axis=1)], axis=2).mean(1)
-        self.local = np.bincount(faces.ravel(), lengths.repeat(dim)) / np.bincount(faces.ravel())
-        bodies = domain.bodies[domain.on_surface]
+        self._local = np.bincount(faces.ravel(), lengths.repeat(dim)) / np.bincount(faces.ravel())
+        bodies = domain.bodies[nodes]
         owner = bodies[faces[:, 0]]
         self._mean = (np.bincount(owner, areas * lengths) / np.bincount(owner, areas))[bodies]
         volumes = np.bincount(domain.bodies, domain.weights)
-        radii = (volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim)
+        radii = steady((volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim))[bodies]
         # Errors pile up across a wide gap, so there sizes must grow more slowly.
-        growth = 2.0 if rough else 1.1 - 0.5 * np.minimum(gap / radii[bodies], 1)
-        self._slope = np.minimum(growth * self._mean / radii[bodies], _STEEPEST)
-        self.tree = KDTree(points)
+        growth = 1.2 if rough else 1.1 - 0.5 * np.minimum(gap / radii, 1)
+        self._slope = np.minimum(growth * self._mean / radii, _STEEPEST)
+        self._tree = KDTree(points)
 
     def at(self, x: Array) -> tuple[Array, Array, Array]:
         """At (k, d) points: the size, the distance, and the distance that doubles the size."""
-        distance, node = self.tree.query(x, eps=0.02)
-        near = self.local[node]
+        distance, node = self._tree.query(x, eps=0.02)
+        near = self._local[node]
         # Away from a locally refined spot, sizes soon return to those of its body.
         start = np.maximum(near, np.minimum(self._mean[node], near + _STEEPEST * distance))
         return start + self._slope[node] * distance, distance, near / self._slope[node]
+
+
+def steady(lengths: ArrayLike) -> Array:
+    """`lengths` rounded to about 1 %, so that rounding errors in them do not reach Gmsh."""
+    return np.exp(np.round(np.log(lengths), 2))
 
 
 def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> AirMesh:
@@ -65,35 +77,20 @@ def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> Air
 
     `rough` air is coarser, for methods whose model error hides the mesh's.
     """
-    skin = points[domain.on_surface]
-    faces = (np.cumsum(domain.on_surface, dtype=np.int32) - 1)[domain.surface]
-    gap = float((half_widths - np.abs(skin).max(axis=0)).min())
-    sizes = AirSizes(domain, skin, faces, gap, rough)
-    if len(sizes.tree.query_pairs(1e-9 * sizes.local.min(), output_type="ndarray")):
+    if len(KDTree(points[domain.on_surface]).query_pairs(domain.resolution, output_type="ndarray")):
         raise EmbeddingError(
             "Bodies touch without sharing their nodes, which leaves no room for air between them. "
             "Join the nodes, or use the method 'garcia-cervera-roma'."
         )
-    shells = AirShells(padded(skin), faces)
-    seeds = _seeds(sizes, padded(skin), faces, half_widths)
-    arguments = {
-        "points": padded(skin),
-        "shells": shells.shells,
-        "spaces": shells.spaces,
-        "half_widths": half_widths,
-        "wall_sizes": _wall_sizes(sizes, half_widths, gap),
-        "seeds": np.column_stack([seeds, [shells.space_of(seed[:3]) for seed in seeds]]),
-    }
-    for algorithm in (_HXT, _DELAUNAY)[: domain.dim - 1]:  # HXT is faster, and fails more often
+    # The last bit of a coordinate can change all of Gmsh's mesh. With the air's copy of the
+    # surface on a lattice, a magnet gets the same air in any unit, place and numbering.
+    edges = np.linalg.norm(points[domain.surface] - points[np.roll(domain.surface, 1, 1)], axis=2)
+    lattice = 2.0 ** np.round(np.log2(1e-4 * edges.min()))
+    attempts = [(_HXT, lattice), (_DELAUNAY, lattice), (_DELAUNAY, 2.0**-52)]
+    for algorithm, step in attempts[3 - domain.dim :]:  # HXT is faster, and fails more often
         try:
-            timeout = 30 + 2e-3 * (len(points) + 5 * len(skin))
-            new, cells = run_job("air_job.fill", {**arguments, "algorithm": algorithm}, timeout)
-            numbers = np.append(
-                np.flatnonzero(domain.on_surface), len(points) + np.arange(len(new))
-            )
-            return _checked(
-                domain, np.vstack([points, new]), numbers.astype(np.int32)[cells], half_widths
-            )
+            snapped, widths = (np.round(x / step) * step + 0.0 for x in (points, half_widths))
+            return _attempt(domain, snapped, widths, rough, algorithm)
         except (MeshingError, InputError) as error:
             log.debug("Air mesh with Gmsh's algorithm %d: %s", algorithm, error)
             reason = str(error)
@@ -101,6 +98,42 @@ def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> Air
         f"The air around the magnet could not be meshed. {reason} "
         "The method 'garcia-cervera-roma' needs no air."
     )
+
+
+def _skin(domain: Domain, points: Array) -> Skin:
+    """The surface in an order that depends on its shape alone."""
+    nodes = np.flatnonzero(domain.on_surface)
+    nodes = nodes[spatial_order(points[nodes])]
+    number = np.zeros(len(points), np.int32)
+    number[nodes] = np.arange(len(nodes))
+    faces = number[domain.surface]
+    if domain.dim == 3:
+        faces = np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3, 1)
+    return Skin(nodes, points[nodes], faces[np.lexsort(faces.T[::-1])])
+
+
+def _attempt(
+    domain: Domain, points: Array, half_widths: Array, rough: bool, algorithm: int
+) -> AirMesh:
+    skin = _skin(domain, points)
+    gap = float((half_widths - np.abs(skin.points).max(axis=0)).min())
+    sizes, skin3 = AirSizes(domain, skin, gap, rough), padded(skin.points)
+    shells = AirShells(skin3, skin.faces)
+    seeds = _seeds(sizes, skin3, skin.faces, half_widths)
+    arguments = {
+        "points": skin3,
+        "shells": shells.shells,
+        "spaces": shells.spaces,
+        "half_widths": half_widths,
+        "wall_sizes": _wall_sizes(sizes, half_widths, gap),
+        "seeds": np.column_stack([seeds, [shells.space_of(seed[:3]) for seed in seeds]]),
+        "algorithm": algorithm,
+    }
+    # HXT can hang, so it gets little more time than it needs.
+    timeout = (10 + 3e-4 * (len(points) + 5 * len(skin3))) * (1 if algorithm == _HXT else 6)
+    new, cells = run_job("air_job.fill", arguments, timeout)
+    numbers = np.append(skin.nodes, len(points) + np.arange(len(new))).astype(np.int32)
+    return _checked(domain, np.vstack([points, new]), numbers[cells], half_widths)
 
 
 def _wall_sizes(sizes: AirSizes, half_widths: Array, gap: float) -> Array:
@@ -144,7 +177,10 @@ def _checked(domain: Domain, points: Array, cells: Array, half_widths: Array) ->
     """Gmsh can leave a hole or alter a face without a word, so trust nothing."""
     volumes = topology.signed_volumes(points, cells)
     box = float(np.prod(2 * half_widths))
-    missing = box - np.abs(volumes).sum() - domain.volumes.sum()
+    areas = topology.area_vectors(points, domain.surface)
+    missing = (
+        box - np.abs(volumes).sum() - (areas * points[domain.surface[:, 0]]).sum() / domain.dim
+    )
     if abs(missing) > 1e-9 * box or not np.abs(volumes).all():
         raise MeshingError("The air and the magnet do not add up to the box.")
     cells = topology.oriented(cells, volumes)

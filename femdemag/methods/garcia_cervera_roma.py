@@ -21,8 +21,8 @@ class GarciaCerveraRoma(Scheme):
             w = ops.dirichlet.solve(charges.volume[ops.interior], 0.3 * ops.tolerance)
         # The residual at the surface is -∂w/∂n to second order; the gradient of w only to first.
         residual = charges.volume[ops.boundary] - product(self._flux, w)
-        density = ops.projected(ops.hat_projection, charges.surface)
+        density = ops.surface_charge(charges)
         density += ops.on_hats(ops.projected(ops.node_projection, residual))
-        u = ops.extension(ops.single_layer_values(density))
+        u = ops.surface_potential(density)
         u[ops.interior] += w
         return u

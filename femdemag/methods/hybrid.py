@@ -15,10 +15,12 @@ import numpy as np
 from ..checks import Array, positive
 from ..errors import InputError, warn
 from ..integrals.smooth import grid_work
+from ..meshing.air import steady
 from .base import Scheme
 from .box import BoxProblem, aligned, checked_R, given_half_widths
 from .operators import Charges, Operators
 from .regularization import GAP_SQUARED_OVER_T, Regularization, check_exponential, grid_spacing
+from .sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,22 @@ class HybridScheme(Scheme):
         operators.prepare_single_layer()
 
     def potential(self, charges: Charges) -> Array:
-        u = self.operators.surface_potential(charges)
-        if charges.volume.any():  # else v is zero, and no air is needed
-            box, regularization = self._volume_part
-            u += regularization.apply(charges.volume, box.solve(charges.volume))
-        return u
+        ops = self.operators
+        density, load = ops.surface_charge(charges), charges.volume
+        if not load.any():  # v is zero, and no air is needed
+            return ops.surface_potential(density)
+        box, regularization = self._volume_part
+        if self.settings.tail:
+            sweep = self._sweep
+            with ops.clock.evaluating("charges", sweep.nbytes):
+                swept, load = sweep.split(load)
+                density += swept
+        return ops.surface_potential(density) + regularization.apply(load, box.solve(load))
+
+    @cached_property
+    def _sweep(self) -> Sweep:
+        with self.operators.clock.building("assembly"):
+            return Sweep(self.operators)
 
     @cached_property
     def _volume_part(self) -> tuple[BoxProblem, Regularization]:
@@ -134,11 +147,8 @@ class HybridScheme(Scheme):
     def _thinnest_gap(self) -> float:
         """A few cells of air, or more if the smooth part's grid would cost more than they save."""
         space, extent = self.operators.space, np.ptp(self._points, axis=0)
-        gap = GAP * float(space.masses @ space.radii / space.masses.sum())
+        gap = float(steady(3 * np.average(space.radii, weights=space.masses)))
         budget = 4e6 + 150 * (len(self._points) + 2 * space.size)
         while grid_work(extent, grid_spacing(gap**2 / GAP_SQUARED_OVER_T, gap, True)) > budget:
             gap *= 1.03
         return gap
-
-
-GAP = 3.0

@@ -59,7 +59,11 @@ class Operators:
             thickness = 2 * self.domain.volumes.sum() / self.space.areas.sum()
             width = self.space.areas.sum() ** (1 / (self.domain.dim - 1))
             accuracy = max(self.tolerance * min(0.1, thickness / width), 1e-13)
-            return LayerOperator(self.space, columns, double, accuracy, self.domain.resolution)
+            # The far-field rule's error falls like reach⁻⁵, and is then about 3e-5 of H.
+            flatness = np.average(self.space.radii, weights=self.space.masses) / (2 * thickness)
+            reach = 2.3 * float(np.clip(flatness**0.2, 1, 2.5))
+            tiny = self.domain.resolution
+            return LayerOperator(self.space, columns, double, accuracy, tiny, reach)
 
     @cached_property
     def single_layer(self) -> LayerOperator:
@@ -85,7 +89,7 @@ class Operators:
             return Multigrid(matrix, "magnet's interior", warm=self.warm_start)
 
     def prepare_single_layer(self) -> None:
-        """Build what `single_layer_values` and `extension` use."""
+        """Build what `surface_charge` and `surface_potential` use."""
         _ = self.single_layer, self.hat_projection, self.node_projection, self.dirichlet
 
     def projected(self, solver: Multigrid, load: Array) -> Array:
@@ -102,16 +106,15 @@ class Operators:
         """The continuous function on the `boundary` nodes with this `load` per surface hat."""
         return self.projected(self.node_projection, np.bincount(self._boundary_of_hat, load))
 
-    def single_layer_values(self, density: Array) -> Array:
-        """The L² projection of ∫ G σ dS on the `boundary` nodes, for σ given per surface hat."""
+    def surface_charge(self, charges: Charges) -> Array:
+        """σ per surface hat."""
+        return self.projected(self.hat_projection, charges.surface)
+
+    def surface_potential(self, density: Array) -> Array:
+        """(n,) b: harmonic in the magnet, and on its surface the single layer of `density`."""
         with self.clock.evaluating("boundary integrals", self.single_layer.nbytes):
             load = self.single_layer @ density
-        return self.boundary_values(load)
-
-    def surface_potential(self, charges: Charges) -> Array:
-        """(n,) b: harmonic in the magnet, and the single layer of σ on its surface."""
-        density = self.projected(self.hat_projection, charges.surface)
-        return self.extension(self.single_layer_values(density))
+        return self.extension(self.boundary_values(load))
 
     def on_hats(self, values: Array) -> Array:
         """A function on the `boundary` nodes, per surface hat."""

@@ -24,10 +24,7 @@ def grid_spacing(T: float, gap: float, both: bool) -> float:
 
     Each part varies over √T. With `both`, their difference is harmonic and varies over the gap.
     """
-    return math.sqrt(T) * (SP if both and gap**2 > 0.99 * GAP_SQUARED_OVER_T * T else 0.4)
-
-
-SP = 1.2
+    return math.sqrt(T) * (1.2 if both and gap**2 > 0.99 * GAP_SQUARED_OVER_T * T else 0.4)
 
 
 class Regularization:
