@@ -75,16 +75,24 @@ def with_matrix(magnet: fd.Magnet, N: np.ndarray) -> SimpleNamespace:
     return SimpleNamespace(magnet=magnet, field=lambda m: -(N @ m.ravel()).reshape(m.shape))
 
 
+def quadratic_fields(magnet: fd.Magnet) -> np.ndarray:
+    """(3n, 27) polynomial M up to degree two, less z², which one layer of cells cannot hold."""
+    x, y, z = magnet.points.T
+    terms = [np.ones_like(x), x, y, z, x * x, y * y, x * y, x * z, y * z]
+    return np.kron(np.column_stack(terms), np.eye(3))
+
+
 def measure(magnet: fd.Magnet, method: str) -> list[str]:
     solver = fd.DemagSolver(magnet, method, tolerance=1e-8)
     N = -(solver.as_linear_operator() @ np.eye(magnet.points.size))
     root = np.sqrt(np.repeat(Model(solver, 1).weights, 3))
     balanced = root[:, None] * N / root
     even, odd = (balanced + balanced.T) / 2, (balanced - balanced.T) / 2
+    smooth = np.linalg.qr(root[:, None] * quadratic_fields(magnet))[0]
     spectrum = np.linalg.eigvalsh(even)
     row = [
         f"{svds(odd, 1, return_singular_vectors=False)[0]:.1e}",
-        f"{np.linalg.norm(odd) / np.linalg.norm(even):.1e}",
+        f"{np.linalg.norm(smooth.T @ odd @ smooth, 2):.1e}",
         f"{spectrum[0]:.1e}",
         f"{spectrum[-1]:.3f}",
     ]
@@ -102,8 +110,9 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1, help="factor on the mesh sizes")
     parser.add_argument("--methods", nargs="+", default=METHODS, help="the methods to measure")
     options = parser.parse_args()
-    print("Odd: (N - Nᵀ)/2. Even: (N + Nᵀ)/2. Minimisers: final torque in Ms (field evaluations).")
-    columns = ["Magnet (nodes)", "Method", "Odd, 2-norm", "Odd/even, Frobenius", "Even, lowest"]
+    print("Odd: the 2-norm of (N - Nᵀ)/2. Even: the eigenvalues of (N + Nᵀ)/2.")
+    print("Minimisers: the final torque in Ms (field evaluations).")
+    columns = ["Magnet (nodes)", "Method", "Odd", "Odd, smooth M", "Even, lowest"]
     columns += ["Even, highest", "L-BFGS", "BB", "L-BFGS, even", "BB, even"]
     print("|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
     for name, magnet in magnets(options.scale).items():

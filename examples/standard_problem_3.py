@@ -56,11 +56,14 @@ def plot(totals: dict[str, list[float]], crossing: float, energies: dict[str, di
 
 def main() -> None:
     arguments = parser(__doc__)
+    arguments.add_argument("--method", default="hybrid", help="of the demagnetizing field")
     arguments.add_argument("--mesh-size", type=float, default=0.035, help="in edge lengths")
     options, started = arguments.parse_args(), time.perf_counter()
 
     cube = fd.shapes.box(1, mesh_size=0.1 if options.coarse else options.mesh_size)
-    model = Model(fd.DemagSolver(cube, tolerance=1e-5, warm_start=True), 1, quality=0.1)
+    model = Model(
+        fd.DemagSolver(cube, options.method, tolerance=1e-5, warm_start=True), 1, quality=0.1
+    )
     states = {
         "flower": fd.states.flower(cube, 1)(cube.points),
         "vortex": fd.states.vortex(cube, 1, axis="x", core=0.3)(cube.points),
@@ -74,6 +77,8 @@ def main() -> None:
             print(f"L = {length:.2f} lex, {name}: {totals[name][-1]:.5f} Km V", flush=True)
     difference = np.subtract(totals["flower"], totals["vortex"])
     crossing = np.polynomial.Polynomial.fit(difference, LENGTHS, 2)(0)
+    if not LENGTHS[0] <= crossing <= LENGTHS[-1]:
+        print("The crossing is extrapolated from the lengths above.")
     energies = relaxed(model, states, crossing)
 
     print(f"Crossing at {crossing:.3f} lex (published {PUBLISHED_LENGTH})")

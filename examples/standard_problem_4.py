@@ -66,13 +66,14 @@ def plot(times: np.ndarray, means: np.ndarray, magnet: fd.Magnet) -> Figure:
 
 def main() -> None:
     arguments = parser(__doc__)
+    arguments.add_argument("--method", default="hybrid", help="of the demagnetizing field")
     arguments.add_argument("--mesh-size", type=float, default=3.125, help="in nm")
     arguments.add_argument("--end", type=float, default=0.4, help="in ns")
     options, started = arguments.parse_args(), time.perf_counter()
 
     magnet = film(25 if options.coarse else options.mesh_size)
     exchange_length = 1e9 * np.sqrt(2 * A / (fd.MU0 * MS**2))
-    model = Model(fd.DemagSolver(magnet, warm_start=True), exchange_length)
+    model = Model(fd.DemagSolver(magnet, options.method, warm_start=True), exchange_length)
     print(magnet)
 
     # A tilt towards +y sends both ends the same way, which makes the s-state.
