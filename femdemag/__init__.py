@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .analysis.series import solve_series as solve_series
     from .analysis.tensor import demag_tensor as demag_tensor
     from .analysis.tensor import principal_factors as principal_factors
+    from .io.magnetization import read_magnetization as read_magnetization
     from .magnet import Magnet as Magnet
     from .methods.hybrid import Hybrid as Hybrid
     from .methods.truncated import Truncated as Truncated
@@ -43,6 +44,7 @@ _HOMES = {
     "load": "results",
     "principal_factors": "analysis.tensor",
     "read_frames": "analysis.series",
+    "read_magnetization": "io.magnetization",
     "run_batch": "analysis.batch",
     "solve_regularized": "regularized",
     "solve_series": "analysis.series",

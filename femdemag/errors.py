@@ -17,6 +17,12 @@ class InputError(FemdemagError, ValueError):
     """An argument or an array is not usable."""
 
 
+class StepError(InputError):
+    """A file has no such step; it has `count`."""
+
+    count = 0
+
+
 class FileError(FemdemagError):
     """A file cannot be read or written."""
 

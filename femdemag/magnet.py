@@ -1,7 +1,7 @@
 """The magnet: a validated mesh, and the ways to get one."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -34,6 +34,7 @@ class Magnet(Mesh):
         region_names: name to region number.
 
     Attributes:
+        region_groups: name to region numbers, for the file's groups that span several regions.
         point_data, cell_data: the arrays of the file, by name, with a row per node or cell.
         source: the file that the magnet was read from, or None.
         format: that file's format, or "arrays" or "shape", or the kind of mesh object.
@@ -57,7 +58,6 @@ class Magnet(Mesh):
         self.cell_data: dict[str, Array] = {}
         self.source: Path | None = None
         self.format = "arrays"
-        self.unit_assumed = False
         self._geometry: Geometry | None = None
 
     @classmethod
@@ -125,7 +125,7 @@ class Magnet(Mesh):
     ) -> Self:
         """Take a meshio, pygmsh, scikit-fem or PyVista mesh; the options are those of `from_file`.
 
-        Nodes keep their order. If regions are left out, so are the nodes that only they use.
+        Nodes keep their order. Unused ones stay, unless cells are of higher order or left out.
         """
         from .io.objects import from_object
 
@@ -140,6 +140,7 @@ class Magnet(Mesh):
         present = {1} if data.regions is None else set(np.unique(data.regions).tolist())
         names = {name: number for name, number in data.region_names.items() if number in present}
         magnet = cls(points, data.cells, data.regions, unit or data.unit or "m", region_names=names)
+        magnet._keep_groups(data.region_groups)
         magnet.point_data, magnet.cell_data = dict(data.point_data), dict(data.cell_data)
         magnet.format, magnet.unit_assumed = data.format, not (unit or data.unit)
         return magnet
@@ -153,8 +154,14 @@ class Magnet(Mesh):
         magnet = cls(
             mesh.points, mesh.cells, mesh.regions, recipe.unit, region_names=mesh.region_names
         )
+        magnet._keep_groups(mesh.region_groups)
         magnet._geometry = geometry
         return magnet
+
+    def _keep_groups(self, groups: Mapping[str, Sequence[int]]) -> None:
+        for name, numbers in groups.items():
+            if present := tuple(sorted(set(numbers).intersection(self._region_numbers))):
+                self.region_groups[name] = present
 
     def _remeshed(self, sizes: ArrayLike) -> Self:
         """The same geometry, meshed with the (n,) edge lengths `sizes` (in `unit`) at the nodes."""

@@ -34,12 +34,13 @@ def magnetization(M: Given, mesh: Mesh) -> Magnetization:
     slots = np.zeros(mesh.cells.shape, np.int32)
     keys: dict[int, object] = {}
     for key, given in M.items():
-        number = mesh.region_number(key)
-        if keys.setdefault(number, key) is not key:
-            raise InputError(
-                f"M gives region {number} twice, as {keys[number]!r} and {key!r}. Keep one."
-            )
-        chosen = mesh.regions == number
+        numbers = mesh._numbers_of([key])
+        for number in numbers:
+            if keys.setdefault(number, key) is not key:
+                raise InputError(
+                    f"M gives region {number} twice, as {keys[number]!r} and {key!r}. Keep one."
+                )
+        chosen = np.isin(mesh.regions, numbers)
         part = _sampled(given, mesh, chosen, f"M[{key!r}]")
         own = mesh.cells[chosen] if part.slots is None else part.slots
         slots[chosen] = own + sum(map(len, values))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import topology
 from .checks import Array, real_array
 from .errors import InputError
+from .selection import Choice, chosen_regions, region_number
 from .units import canonical_unit, metres_per
 
 
@@ -34,10 +35,12 @@ class Mesh:
         region_names: Mapping[Any, Any] | None = None,
     ) -> None:
         self.unit = canonical_unit(unit)
+        self.unit_assumed = False
         self.points = _frozen(_checked_points(points))
         self.cells = _frozen(_checked_cells(cells, self.points))
         self.regions = _frozen(_checked_regions(regions, len(self.cells)))
         self.region_names = _checked_names(region_names or {}, self.regions)
+        self.region_groups: dict[str, tuple[int, ...]] = {}
         self._signed_volumes = _checked_volumes(self.points, self.cells)
         self._twins = topology.face_twins(self._positive_cells())
 
@@ -63,18 +66,19 @@ class Mesh:
         _, first, compact = np.unique(labels, return_index=True, return_inverse=True)
         return _frozen(np.argsort(np.argsort(first))[compact] + 1)
 
-    def region_number(self, region: str | int) -> int:
-        """The number of a region that is given by name or number."""
-        return region_number(region, np.unique(self.regions), self.region_names)
+    @cached_property
+    def _region_numbers(self) -> list[int]:
+        return np.unique(self.regions).tolist()
 
-    def _cells_of(self, regions: object) -> Array:
-        """(m,) a mask of the cells in one region, in a list of them or, for None, in all."""
-        if regions is None:
-            return np.ones(len(self.cells), bool)
-        keys: list[Any] = [*regions] if isinstance(regions, list | tuple | set) else [regions]
-        if not keys:
-            raise InputError("The list of regions is empty. Name at least one.")
-        return np.isin(self.regions, [self.region_number(key) for key in keys])
+    def _numbers_of(self, regions: Choice) -> list[int]:
+        """The numbers of a region or group, of a list of them or, for None, of all regions."""
+        return chosen_regions(
+            self._region_numbers, self.region_names, self.region_groups, regions, None
+        )
+
+    def _cells_of(self, regions: Choice) -> Array:
+        """(m,) a mask of the cells in `regions`."""
+        return np.isin(self.regions, self._numbers_of(regions))
 
     def _positive_cells(self) -> Array:
         return topology.oriented(self.cells, self._signed_volumes)
@@ -82,21 +86,8 @@ class Mesh:
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}({len(self.points)} nodes, {len(self.cells)} cells, "
-            f"{len(np.unique(self.regions))} region(s), unit={self.unit!r})"
+            f"{len(self._region_numbers)} region(s), unit={self.unit!r})"
         )
-
-
-def region_number(region: object, numbers: Array, names: Mapping[str, int]) -> int:
-    """Resolve a name, a number or a number as text among the region `numbers` and `names`."""
-    if isinstance(region, str) and region in names:
-        return names[region]
-    if isinstance(region, str | int | np.integer) and not isinstance(region, bool):
-        for number in numbers.tolist():
-            if str(number) == str(region):
-                return number
-    labels = {number: f"{number} ({name!r})" for name, number in names.items()}
-    known = ", ".join(labels.get(number, str(number)) for number in numbers[:40].tolist())
-    raise InputError(f"Unknown region {region!r}. Use one of: {known}.")
 
 
 def _frozen(array: Array) -> Array:
@@ -154,7 +145,7 @@ def _checked_names(names: Mapping[Any, Any], regions: Array) -> dict[str, int]:
     if not isinstance(names, Mapping):
         raise InputError("region_names must be a dict from name to region number.")
     pairs = [(a, b) if isinstance(a, str) else (b, a) for a, b in names.items()]
-    numbers = np.unique(regions) if pairs else regions
+    numbers = np.unique(regions).tolist() if pairs else []
     return {str(name): region_number(number, numbers, {}) for name, number in pairs}
 
 

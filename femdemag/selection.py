@@ -20,6 +20,19 @@ def listed(choice: Choice) -> list[str | int] | None:
     return [choice] if isinstance(choice, str) or not isinstance(choice, Iterable) else [*choice]
 
 
+def region_number(region: object, numbers: Sequence[int], names: Mapping[str, int]) -> int:
+    """Resolve a name, a number or a number as text among the region `numbers` and `names`."""
+    if isinstance(region, str) and region in names:
+        return names[region]
+    if isinstance(region, str | int | np.integer) and not isinstance(region, bool):
+        for number in numbers:
+            if str(number) == str(region):
+                return number
+    labels = {number: f"{number} ({name!r})" for name, number in names.items()}
+    known = ", ".join(labels.get(number, str(number)) for number in numbers[:40])
+    raise InputError(f"Unknown region {region!r}. Use one of: {known}.")
+
+
 def chosen_regions(
     numbers: Sequence[int],
     names: Mapping[str, int],
@@ -33,16 +46,13 @@ def chosen_regions(
     """
 
     def resolved(choice: Choice) -> set[int]:
-        # Imported here: the meshing process seldom selects, and starts faster without SciPy.
-        from .mesh import region_number
-
         found: set[int] = set()
         for region in listed(choice) or ():
             if str(region) in groups:
                 found.update(groups[str(region)])
                 continue
             try:
-                found.add(region_number(region, np.array(numbers), names))
+                found.add(region_number(region, numbers, names))
             except InputError as error:
                 also = f" Or a group: {', '.join(map(repr, groups))}." if groups else ""
                 raise InputError(f"{error}{also}") from None

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,19 @@ class DemagSolver:
         with self._evaluating(M) as field:
             return self._field(self._potential(field))
 
+    def symmetric_field(self, M: Given) -> Array:
+        """(n, d) H in A/m for minimisers: exactly -∂E/∂M over µ0 and each node's volume.
+
+        E = -µ0/2 Σ volume M·H is a positive energy, and a node's volume is its equal share of the
+        cells around it. M must be continuous. Whatever the solver's method, this is the symmetric
+        form of "garcia-cervera-roma"; it differs from `field` mostly at sharp edges.
+        """
+        with self._evaluating(M) as field:
+            if not field.nodal:
+                raise InputError("symmetric_field needs a continuous M. Give it at the nodes.")
+            charges = self._operators.charges(field)
+            return self._without_air.symmetric_field(charges, len(self.magnet.points))
+
     def fields(self, magnetizations: Iterable[Given]) -> Array:
         """(k, n, d) `field` of each of k magnetizations, such as the rows of a (k, n, d) array."""
         if not isinstance(magnetizations, Iterable) or isinstance(magnetizations, dict):
@@ -169,8 +182,12 @@ class DemagSolver:
             if not self._may_fall_back:
                 raise
             warn(f"Using the method '{_WITHOUT_AIR}' in place of 'hybrid'. {error}")
-        self.method, self._scheme = _WITHOUT_AIR, _SCHEMES[_WITHOUT_AIR](self._operators)
+        self.method, self._scheme = _WITHOUT_AIR, self._without_air
         return self._scheme.potential(charges)
+
+    @cached_property
+    def _without_air(self) -> GarciaCerveraRoma:
+        return GarciaCerveraRoma(self._operators)
 
     def _field(self, u: Array) -> Array:
         derivatives = self._operators.derivatives

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 MESHES = Path(__file__).parents[1] / "meshes"
-FIELD_FILES = Path(__file__).parents[2] / "shared" / "field-files"
 OCC = 'SetFactory("OpenCASCADE");\n'
 BOX = OCC + "Box(1) = {0, 0, 0, 1, 2, 3};\n"
 

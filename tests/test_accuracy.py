@@ -26,6 +26,7 @@ def cube_solver():
     ],
 )
 def test_cube_energies(M, energy, tolerance):
+    print(cube_solver().solve(M).energy / fd.MU0 / energy - 1)
     assert cube_solver().solve(M).energy / fd.MU0 == pytest.approx(energy, rel=tolerance)
 
 
@@ -46,7 +47,7 @@ def test_ball_converges_at_the_orders_of_p1():
             ]
         )
     orders = np.polyfit(np.log(sizes), np.log(errors), 1)[0]
-    print("errors", errors, "orders", orders)
+    print(np.round(errors, 4), orders)
     assert errors[-1][0] < 0.02
     assert orders[0] >= 1.7
     assert orders[1] >= 0.9
@@ -70,6 +71,7 @@ def up(p):
 CASES = {
     "hollow shell": (lambda: shell(0.1), ref.waves),
     "film": (lambda: fd.shapes.box((2, 2, 0.04), 0.035), ref.wall),
+    "film of three layers": (lambda: fd.Magnet(*block((2, 2, 0.04), (56, 40, 3))), ref.wall),
     "wire": (lambda: fd.shapes.cylinder(0.02, 2, 0.009), tilted),
     "close bodies": (lambda: two_balls([1.05, 0, 0]), ref.waves),
     "distant bodies": (lambda: two_balls([51, 0, 0]), ref.waves),

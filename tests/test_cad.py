@@ -6,7 +6,7 @@ from math import pi
 
 import numpy as np
 import pytest
-from geometry_samples import FIELD_FILES, MESHES, cad_file, close, region_volumes, surface_area
+from geometry_samples import MESHES, cad_file, close, region_volumes, surface_area
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -156,20 +156,3 @@ def test_the_halbach_ring_has_sixteen_named_segments():
     turns = np.arctan2(centres[:, 1], centres[:, 0]) / (2 * pi)
     assert np.array_equal(magnet.regions, np.round(16 * turns) % 16 + 1)
     assert close(surface_area(magnet), 6000 * pi, 0.01)
-
-
-@pytest.mark.skipif(not FIELD_FILES.is_dir(), reason="the public sample files are absent")
-@pytest.mark.parametrize(
-    ("name", "mesh_size", "volume", "regions"),
-    [
-        ("tetmag_cyl.geo", 0.1, 0.55230237, 1),
-        ("merrill_cube_50nm.geo", None, 0.000125, 1),
-        ("magpylib_logo.stl", 3, 22157.74, 10),
-        ("gmsh_as1_assembly.stp", 12, 764518.98e-9, 18),
-        ("gmsh_cube1000.igs", 100, 0.1249999, 1),
-    ],
-)
-def test_files_from_other_tools(name, mesh_size, volume, regions):
-    magnet = fd.Magnet.from_file(FIELD_FILES / name, mesh_size)
-    assert close(magnet.volume, volume, 0.03)
-    assert len(np.unique(magnet.regions)) == regions

@@ -55,7 +55,8 @@ def test_mesh_keeps_the_unit_and_the_chosen_region(command):
     magnet = fd.Magnet.from_file("top.msh")
     assert (magnet.unit, magnet.region_names) == ("um", {"top": 2})
     assert magnet.points.max() == pytest.approx(21e3)
-    assert "records metres" in command("mesh bare.mesh -o bare.vtu").err
+    command("mesh bare.mesh -o bare.vtu")
+    assert "metres assumed" in command("info bare.vtu").out
 
 
 def test_principal_factors_and_axes_of_a_turned_cuboid(command):

@@ -39,6 +39,11 @@ def test_air_fills_the_box(name, dim):
     check_embedding(carved(SHAPES[name], dim=dim))
 
 
+@pytest.mark.parametrize("size", [(2, 2, 0.04), (2, 0.04, 0.04), (2, 2, 0.002)])
+def test_air_around_films_and_wires(size):
+    check_embedding(fd.shapes.box(size, 0.1))
+
+
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**16), dim=st.sampled_from([2, 3]))
 def test_air_fills_the_box_around_random_blocks(seed, dim):

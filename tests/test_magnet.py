@@ -153,3 +153,26 @@ def test_the_box_tree_finds_what_brute_force_does(seed, count, dim):
         if (np.maximum(a[0], b[0]) <= np.minimum(a[1], b[1])).all()
     ]
     assert sorted(found) == expected
+
+
+def test_an_assumed_unit_stays_assumed_in_a_saved_result(tmp_path):
+    path = tmp_path / "part.geo"
+    path.write_text('SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 2, 2, 2};\n')
+    fd.DemagSolver(fd.Magnet.from_file(path, 1.0)).solve([0, 0, 1]).save(tmp_path / "out.vtu")
+    assert fd.load(tmp_path / "out.vtu").magnet.unit_assumed
+    assert fd.Magnet.from_file(tmp_path / "out.vtu", unit="nm").volume / 8e-27 == pytest.approx(1)
+
+
+def test_a_group_of_regions_takes_a_magnetization_and_is_saved(tmp_path):
+    path = tmp_path / "parts.geo"
+    path.write_text(
+        'SetFactory("OpenCASCADE"); For k In {1:3}\n Box(k) = {2 * k, 0, 0, 1, 1, 1};\n EndFor\n'
+        'Physical Volume("pair") = {1, 2}; Physical Volume("others") = {2, 3};\n'
+    )
+    magnet = fd.Magnet.from_file(path, 0.5, "mm")
+    solution = fd.DemagSolver(magnet).solve({"pair": [0, 0, 1]})
+    assert solution.M[:, 2] == pytest.approx(1.0 * (magnet.points[:, 0] < 5.5))
+    solution.save(tmp_path / "out.vtu")
+    assert fd.load(tmp_path / "out.vtu").magnet.region_groups == magnet.region_groups
+    with pytest.raises(fd.FemdemagError, match="twice"):
+        fd.DemagSolver(magnet).solve({"pair": [0, 0, 1], "others": [0, 1, 0]})

@@ -265,3 +265,44 @@ def test_a_saved_2d_solution_opens(tmp_path):
     assert relative(again.B, solution.B) < 1e-12
     with pytest.raises(fd.FemdemagError, match=r"\.vtu"):
         solution.save(tmp_path / "flat.txt")
+
+
+def matrix_of(field, magnet):
+    """The map from M to -H, in the inner product of the nodes' volumes."""
+    volumes = np.bincount(magnet.cells.ravel(), magnet.cell_volumes.repeat(magnet.dim + 1))
+    roots = np.sqrt(volumes).repeat(magnet.dim)
+    columns = [field(M.reshape(-1, magnet.dim)).ravel() for M in np.eye(len(roots))]
+    return -np.transpose(columns) * roots[:, None] / roots
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_symmetric_field_is_symmetric_and_positive(dim):
+    magnet = carved(lambda c: 1 + (c[:, 0] > 0), 1, 4, dim)
+    solver = fd.DemagSolver(magnet, tolerance=1e-10)
+    N = matrix_of(solver.symmetric_field, magnet)
+    assert np.abs(N - N.T).max() < 1e-9
+    assert -1e-9 < np.linalg.eigvalsh(N)[0] < np.linalg.eigvalsh(N)[-1] < 1
+    plain = matrix_of(solver.field, magnet)
+    assert np.linalg.eigvalsh(plain + plain.T)[0] / 2 > -2e-3
+    with pytest.raises(fd.FemdemagError, match="continuous"):
+        solver.symmetric_field({1: np.ones(dim)})
+
+
+@pytest.mark.parametrize(
+    ("build", "M", "energy", "tolerance"),
+    [
+        (lambda: cube(0.05), ref.flower, ref.FLOWER_ENERGY, 2e-3),
+        (
+            lambda: fd.shapes.box((2, 2, 0.04), 0.06),
+            lambda p: 0 * p + [1, 0, 0],
+            0.00236551303,
+            2e-3,
+        ),
+    ],
+)
+def test_the_symmetric_fields_energy(build, M, energy, tolerance):
+    magnet = build()
+    density = (M(magnet.points) * fd.DemagSolver(magnet).symmetric_field(M)).sum(axis=1)
+    found = -density[magnet.cells].mean(axis=1) @ magnet.cell_volumes / 2
+    print(found / energy - 1)
+    assert found == pytest.approx(energy, rel=tolerance)

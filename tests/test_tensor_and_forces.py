@@ -96,7 +96,8 @@ def reference_wrench(offset, charge=lambda x, normal: M2 @ normal, rho=0.0):
     total = part(rules, lambda x: rho) if rho else 0
     for axis, side in itertools.product(range(3), (-1, 1)):
         face = [*rules[:axis], ([side * (0.5 - 1e-9)], [1.0]), *rules[axis + 1 :]]
-        total += part(face, lambda x, normal=side * np.eye(3)[axis]: charge(x, normal))
+        normal = side * np.eye(3)[axis]
+        total += part(face, lambda x, normal=normal: charge(x, normal))
     return total
 
 

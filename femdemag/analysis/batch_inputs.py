@@ -121,7 +121,15 @@ class _Walker:
         elif type(value) is dict:
             return value.items()
         elif isinstance(value, Mesh):  # without what it has cached
-            keys = ("points", "cells", "regions", "region_names", "unit", "point_data", "cell_data")
+            keys: tuple[str, ...] = (
+                "points",
+                "cells",
+                "regions",
+                "region_names",
+                "region_groups",
+                "unit",
+            )
+            keys += ("point_data", "cell_data")
             return [getattr(value, key, None) for key in (*keys, "_geometry")]
         elif isinstance(value, CodeType):
             return value.co_code, value.co_consts, value.co_names, value.co_varnames

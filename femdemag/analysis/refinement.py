@@ -109,9 +109,8 @@ def _refined(solution: Solution, reduction: float, budget: float) -> tuple[Magne
 
     levels = np.geomspace(1e-4, 1.0, 300)
     errors = np.array([shares @ factors(level) ** 2 for level in levels])
-    level = levels[max(np.searchsorted(errors, max(reduction, 0.2)) - 1, 0)]
-    starts, ends = (cells[:, side].ravel() for side in np.triu_indices(dim + 1, 1))
-    starts, ends = np.append(starts, ends), np.append(ends, starts)
+    level = levels[max(int(np.searchsorted(errors, max(reduction, 0.2))) - 1, 0)]
+    starts, ends = (cells[:, side].ravel() for side in np.nonzero(1 - np.eye(dim + 1)))
     lengths = np.linalg.norm(domain.points[starts] - domain.points[ends], axis=1)
     present = np.bincount(starts, lengths) / np.bincount(starts)
     if dim == 3:  # Gmsh's edges are longer than the size asked for, most of all inside

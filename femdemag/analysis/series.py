@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, real_array
-from ..errors import FileError, InputError, warn
+from ..errors import FileError, InputError, StepError, warn
 from ..io.atomic import check_writable
 from ..io.detect import GEOMETRY_KINDS, identify
 from ..io.magnetization import Names, read_magnetization
@@ -246,10 +246,8 @@ def _step_count(path: PathLike) -> int:
     # Readers tell their number of steps only when they refuse one.
     try:
         (read_ovf if kind == "ovf" else read_mesh)(path, 2**62)
-    except InputError as error:
-        if count := re.search(r"the file holds (\d+)\.", str(error)):
-            return int(count[1])
-        raise
+    except StepError as error:
+        return error.count
     return 1
 
 

@@ -37,8 +37,12 @@ def chosen_parts(args: Namespace, magnet: Magnet) -> list[Part]:
     """The parts that the options name, checked against the magnet."""
     checked_points([args.about] if args.about else [], magnet, "--about")
     labels = region_labels(magnet)
-    numbers = [magnet.region_number(region) for region in args.force_on or ()]
-    parts: list[Part] = [(labels[number], {"region": number}) for number in numbers]
+    parts: list[Part] = []
+    for region in args.force_on or ():
+        number, *more = magnet._numbers_of(region)
+        parts.append(
+            (region, {"region": [number, *more]}) if more else (labels[number], {"region": number})
+        )
     for body in args.force_on_body or ():
         if body > magnet.bodies.max():
             raise InputError(f"There is no body {body}. Use 1 to {magnet.bodies.max()}.")

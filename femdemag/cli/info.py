@@ -49,6 +49,11 @@ def describe(magnet: Magnet, file: str) -> Report:
         regions.append({"region": number, "names": names, "cells": cells, "volume": volume})
         rows.append((number, ", ".join(names), cells, volume))
     report.add("Regions", *table(["number", "name", "cells", measure], rows))
+    if groups := magnet.region_groups:
+        report.add(
+            "Groups", *(f"{name}: {', '.join(map(str, span))}" for name, span in groups.items())
+        )
+        report.data["groups"] = groups
     bodies = _sums(magnet, magnet.bodies)
     header = ["number", "cells", measure, f"centroid ({unit})"]
     report.add("Bodies", *table(header, [(*body[:3], vector(body[3], 4)) for body in bodies]))

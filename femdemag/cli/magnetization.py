@@ -85,9 +85,10 @@ class Magnetizer:
         given: dict[int, Any] = {}
         for region, value in self.parts:
             if region is not None:
-                if (number := magnet.region_number(region)) in given:
+                numbers = magnet._numbers_of(region)
+                if given.keys() & numbers:
                     raise InputError(f"-M gives the region {region!r} twice. Keep one.")
-                given[number] = self._sampled(value, magnet, number)
+                given |= dict.fromkeys(numbers, self._sampled(value, magnet, region))
         for region, value in self.parts:
             if region is None:
                 rest = self._sampled(value, magnet, None)
@@ -107,7 +108,7 @@ class Magnetizer:
             others = "other regions: " if len(self.parts) > 1 else ""
             lines.append((others if region is None else f"{region}: ") + text)
         if all(region is not None for region, _ in self.parts):
-            named = {magnet.region_number(str(region)) for region, _ in self.parts}
+            named = magnet._numbers_of([str(region) for region, _ in self.parts])
             bare = [label for number, label in region_labels(magnet).items() if number not in named]
             lines += [f"none in {', '.join(bare)}"] if bare else []
         return lines
@@ -115,7 +116,7 @@ class Magnetizer:
     def _amps(self, value: float) -> float:
         return value / MU0 if self.tesla else value
 
-    def _sampled(self, value: Value, magnet: Magnet, region: int | None) -> Any:
+    def _sampled(self, value: Value, magnet: Magnet, region: str | None) -> Any:
         if isinstance(value, tuple):
             return self._vector(value, magnet.dim)
         if isinstance(value, State):
@@ -158,9 +159,9 @@ def _check_magnitude(length: float, tesla: bool, what: str) -> None:
         warn(f"{what} means |M| = {length:.3g} A/m. Add --tesla for a polarization{scale}.")
 
 
-def _region_alone(magnet: Magnet, region: int) -> Mesh:
+def _region_alone(magnet: Magnet, region: str) -> Mesh:
     """The mesh of one region, for a state to be centred on."""
-    nodes, cells = np.unique(magnet.cells[magnet.regions == region], return_inverse=True)
+    nodes, cells = np.unique(magnet.cells[magnet._cells_of(region)], return_inverse=True)
     return Mesh(magnet.points[nodes], cells.reshape(-1, magnet.dim + 1), unit=magnet.unit)
 
 

@@ -69,6 +69,16 @@ class Derivatives:
         _gradient(*self._matrix, u, domain.weights, domain.nodes, field)
         return field
 
+    def surface_field(self, values: Array, count: int) -> Array:
+        """(count, d) -∮ φ u n / ∫ φ, for u with these (k, d) `values` at the faces' corners."""
+        domain, dim = self._domain, self._domain.dim
+        loads = (values + values.sum(axis=1, keepdims=True)) / domain.weights[domain.surface]
+        nodes = domain.nodes[domain.surface].ravel()
+        sums = [
+            np.bincount(nodes, (loads * a[:, None]).ravel(), count) for a in self._areas.T[:dim]
+        ]
+        return np.column_stack(sums) / (-dim * (dim + 1))
+
 
 @parallel_kernel
 def _divergence(starts: Array, columns: Array, coupling: Array, M: Array) -> Array:

@@ -1,7 +1,11 @@
 """Galerkin matrices of the single and the double layer."""
 
+from functools import cached_property
+
+import scipy.sparse as sp
+
 from ..checks import Array
-from ..sparse import as_rows, product
+from ..sparse import Rows, as_rows, product
 from .hmatrix import HMatrix
 from .nearfield import near_correction
 from .surface import SurfaceSpace
@@ -33,5 +37,16 @@ class LayerOperator:
         return self._far.data.nbytes + sum(array.nbytes for array in self._near)
 
     def __matmul__(self, density: Array) -> Array:
-        far = self._far @ (self._masses[1] * density)
-        return self._masses[0] * far + product(self._near, density)
+        return self._product(self._near, density)
+
+    def symmetric_product(self, density: Array) -> Array:
+        """The product with the symmetric part of a single layer on one space."""
+        return self._product(self._symmetric_near, density)
+
+    @cached_property
+    def _symmetric_near(self) -> Rows:
+        near = sp.csr_matrix(self._near[::-1], shape=(self._far.size,) * 2)
+        return as_rows(((near + near.T) / 2).tocsr())
+
+    def _product(self, near: Rows, density: Array) -> Array:
+        return self._masses[0] * (self._far @ (self._masses[1] * density)) + product(near, density)

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from ..checks import Array
 from ..compiled import helper, kernel, thread_map
 from ..topology import chunks
-from ..vectors import dot, minus, row
+from ..vectors import Vector, minus, norm, plus, row
 from .elements import face_of, hat_layers
 from .farfield import mean_green, moment_table, moments_of
 from .quadrature import Rule, simplex_rule
@@ -38,7 +38,7 @@ class _Faces(NamedTuple):
     areas: Array
     normals: Array
     centres: Array
-    exact_within: Array  # squared distance from the centre
+    exact_within: Array  # distance from the centre
     gauss: Array  # (k, inner points, 3)
 
 
@@ -50,7 +50,8 @@ def near_correction(
     inner = simplex_rule(rows.dim, 5 if rows.dim == 3 else 7)
     corners = rows.points[rows.faces]
     centres = corners.mean(axis=1)
-    exact = min(1.35 * reach, 10.0) ** 2 * ((corners - centres[:, None]) ** 2).sum(2).max(axis=1)
+    radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
+    exact = min(1.35 * reach, 10.0) * radii
     faces = _Faces(
         rows.points, rows.faces, rows.areas, rows.normals, centres, exact, inner[0] @ corners
     )
@@ -134,11 +135,26 @@ def _values(
 
 
 @helper
-def _green(x: float, y: float, z: float, height: float, dim: int, double: bool) -> float:
-    squared = x * x + y * y + z * z
-    if dim == 2:
-        return (height / squared if double else -math.log(squared) / 2) / (2 * math.pi)
-    return (height / squared if double else 1.0) / (4 * math.pi * math.sqrt(squared))
+def _gauss_layers(
+    x: Vector, gauss: Array, normals: Array, inner: Rule, dim: int, double: bool, layers: Array
+) -> None:
+    """Add the (3, n) layers at `x` of each source's hats, per area, from `gauss` (g, 3, n)."""
+    x0, x1, x2 = np.float32(x[0]), np.float32(x[1]), np.float32(x[2])
+    for g in range(len(gauss)):
+        weight = inner[1][g] / (2 * math.pi * (dim - 1))
+        w0, w1 = np.float32(weight * inner[0][g, 0]), np.float32(weight * inner[0][g, 1])
+        w2 = np.float32(weight) - w0 - w1
+        for s in range(layers.shape[1]):
+            r0, r1, r2 = x0 - gauss[g, 0, s], x1 - gauss[g, 1, s], x2 - gauss[g, 2, s]
+            squared = r0 * r0 + r1 * r1 + r2 * r2
+            value = np.float32(1) / np.sqrt(squared) if dim == 3 else np.float32(1)
+            if double:
+                value *= (r0 * normals[0, s] + r1 * normals[1, s] + r2 * normals[2, s]) / squared
+            elif dim == 2:
+                value = np.float32(-0.5) * np.log(squared)
+            layers[0, s] += w0 * value
+            layers[1, s] += w1 * value
+            layers[2, s] += w2 * value
 
 
 @kernel
@@ -146,54 +162,46 @@ def _face_pairs(
     faces: _Faces, target: int, sources: Array, outer: Rule, inner: Rule, double: bool, tiny: float
 ) -> Array:
     """(d, d, sources) integrals between the corners' hats on `target` and on each source."""
-    dim, n, gauss_count = faces.nodes.shape[1], len(sources), len(inner[1])
-    gauss = np.empty((gauss_count, 3, n))
+    dim, n, count = faces.nodes.shape[1], len(sources), len(outer[1])
+    # Measured from the target, float32 is far more exact than the rule, and three times as fast.
+    origin = row(faces.centres, target)
+    gauss = np.empty((len(inner[1]), 3, n), np.float32)
+    normals = np.empty((3, n), np.float32)
     for s in range(n):
-        for g in range(gauss_count):
-            for axis in range(3):
-                gauss[g, axis, s] = faces.gauss[sources[s], g, axis]
-    blocks, layers = np.zeros((dim, dim, n)), np.empty((3, n))
-    point = np.empty((1, 3))
-    for q in range(len(outer[1])):
         for axis in range(3):
-            point[0, axis] = 0.0
-            for a in range(dim):
-                point[0, axis] += outer[0][q, a] * faces.points[faces.nodes[target, a], axis]
-        x = row(point, 0)
-        for b in range(3):
-            for s in range(n):
-                layers[b, s] = 0.0
-        for g in range(gauss_count):
-            w0, w1 = inner[1][g] * inner[0][g, 0], inner[1][g] * inner[0][g, 1]
-            w2 = inner[1][g] - w0 - w1
-            if dim == 3 and not double:  # with constants, the loop that matters vectorises
-                for s in range(n):
-                    r = x[0] - gauss[g, 0, s], x[1] - gauss[g, 1, s], x[2] - gauss[g, 2, s]
-                    value = _green(r[0], r[1], r[2], 0.0, 3, False)
-                    layers[0, s] += w0 * value
-                    layers[1, s] += w1 * value
-                    layers[2, s] += w2 * value
-                continue
-            for s in range(n):
-                r = x[0] - gauss[g, 0, s], x[1] - gauss[g, 1, s], x[2] - gauss[g, 2, s]
-                value = _green(
-                    r[0], r[1], r[2], dot(r, row(faces.normals, sources[s])), dim, double
-                )
-                layers[0, s] += w0 * value
-                layers[1, s] += w1 * value
-                layers[2, s] += w2 * value
-        for s in range(n):
-            source = sources[s]
-            r = minus(x, row(faces.centres, source))
-            if dot(r, r) < faces.exact_within[source]:
-                exact = hat_layers(face_of(faces.points, faces.nodes, source), x, double, tiny)
-                layers[0, s], layers[1, s], layers[2, s] = exact
-            else:
-                for b in range(3):
-                    layers[b, s] *= faces.areas[source]
+            normals[axis, s] = faces.normals[sources[s], axis]
+            for g in range(len(gauss)):
+                gauss[g, axis, s] = faces.gauss[sources[s], g, axis] - faces.centres[target, axis]
+    points, layers = np.empty((count, 3)), np.zeros((count, 3, n), np.float32)
+    radius = 0.0
+    for q in range(count):
+        x = (0.0, 0.0, 0.0)
+        for a in range(dim):
+            x = plus(x, outer[0][q, a], row(faces.points, faces.nodes[target, a]))
+        points[q, 0], points[q, 1], points[q, 2] = x
+        radius = max(radius, norm(minus(x, origin)))
+        if dim == 3 and not double:  # with a constant, the loop that matters vectorises
+            _gauss_layers(minus(x, origin), gauss, normals, inner, 3, False, layers[q])
+        else:
+            _gauss_layers(minus(x, origin), gauss, normals, inner, dim, double, layers[q])
+    blocks, areas = np.zeros((dim, dim, n)), np.empty(n)
+    for s in range(n):
+        centre, within = row(faces.centres, sources[s]), faces.exact_within[sources[s]]
+        areas[s] = faces.areas[sources[s]]
+        if norm(minus(centre, origin)) < within + radius:
+            source = face_of(faces.points, faces.nodes, sources[s])
+            for q in range(count):
+                if norm(minus(row(points, q), centre)) < within:
+                    exact = hat_layers(source, row(points, q), double, tiny)
+                    layers[q, 0, s] = layers[q, 1, s] = layers[q, 2, s] = 0
+                    for a in range(dim):
+                        weight = outer[1][q] * outer[0][q, a] * faces.areas[target]
+                        for b in range(dim):
+                            blocks[a, b, s] += weight * exact[b]
+    for q in range(count):
         for a in range(dim):
             weight = outer[1][q] * outer[0][q, a] * faces.areas[target]
             for b in range(dim):
                 for s in range(n):
-                    blocks[a, b, s] += weight * layers[b, s]
+                    blocks[a, b, s] += weight * areas[s] * layers[q, b, s]
     return blocks

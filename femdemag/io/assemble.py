@@ -27,7 +27,7 @@ def assemble(raw: RawMesh, format: str, origin: str) -> MeshData:
         raise ValueError("it has no nodes with two or three coordinates")
     notices = list(raw.notices)
     cells, parents = _simplices(raw, points, origin, notices)
-    used = np.zeros(len(points), bool)
+    used = np.full(len(points), raw.keep_nodes)
     used[cells] = True
     cells, points = (np.cumsum(used) - 1)[cells], points[used]
     if not np.isfinite(points).all():

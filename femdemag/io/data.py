@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..errors import InputError
+from ..errors import StepError
 
 # Corners are in the order of VTK and Gmsh, and precede any higher-order nodes.
 CORNERS = {"triangle": 3, "quad": 4, "tetra": 4, "pyramid": 5, "wedge": 6, "hexahedron": 8}
@@ -15,7 +15,7 @@ SURFACE_KINDS = ("triangle", "quad")
 
 @dataclass
 class MeshData:
-    """A mesh of tetrahedra, or of triangles in the plane, with no unused nodes.
+    """A mesh of tetrahedra, or of triangles in the plane.
 
     Attributes:
         points: (n, d) coordinates in `unit`.
@@ -64,7 +64,7 @@ class RawMesh:
     """A mesh as its file has it. `regions` and `cell_data` run through all blocks in turn.
 
     A reader gives `regions` (with `names` and `spans`), or `groups`, which may overlap, or neither.
-    `dim` is the model's dimension where the file states it.
+    `dim` is the model's dimension where the file states it. With `keep_nodes`, unused nodes stay.
     """
 
     points: Array
@@ -80,6 +80,7 @@ class RawMesh:
     metadata: dict[str, Any] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     format: str | None = None
+    keep_nodes: bool = False
 
 
 def choose_step(count: int, step: int | None, notices: list[str]) -> int:
@@ -93,10 +94,12 @@ def choose_step(count: int, step: int | None, notices: list[str]) -> int:
         return 0
     whole = isinstance(step, int | np.integer) and not isinstance(step, bool)
     if not whole or not -count <= step < count:
-        raise InputError(
+        error = StepError(
             f"There is no step {step!r}: the file holds {count}. "
             f"Choose from 0 to {count - 1}, or -1 for the last."
         )
+        error.count = count
+        raise error
     return int(step) % count
 
 

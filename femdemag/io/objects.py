@@ -38,6 +38,8 @@ def from_object(obj: Any) -> MeshData:
         raw = convert(obj)
         if raw.dim is None and not np.any(np.asarray(raw.points)[:, 2:]):
             raw.dim = 2
+        # The caller's nodal arrays should fit, but mid-edge nodes would carry no result.
+        raw.keep_nodes = all(nodes.shape[1] <= CORNERS.get(kind, 99) for kind, nodes in raw.blocks)
         return assemble(raw, format, f"The {format} mesh")
     except FileError as error:
         raise InputError(str(error)) from None

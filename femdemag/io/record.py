@@ -33,9 +33,10 @@ def describe(mesh: "Mesh") -> dict[str, Any]:
     return {
         VERSION_FIELD: FORMAT_VERSION,
         "length_unit": mesh.unit,
+        "unit_assumed": mesh.unit_assumed,
         "dimension": mesh.dim,
         "region_names": dict(mesh.region_names),
-        "region_groups": dict(getattr(mesh, "region_groups", {})),
+        "region_groups": dict(mesh.region_groups),
     }
 
 
@@ -51,7 +52,8 @@ def check_version(version: int, path: object) -> None:
 def restore(raw: RawMesh, record: dict[str, Any], path: object) -> None:
     """Put a file's `record` into `raw`."""
     check_version(record[VERSION_FIELD], path)
-    raw.unit = canonical_unit(record["length_unit"])
+    raw.unit = None if record["unit_assumed"] else canonical_unit(record["length_unit"])
+    raw.keep_nodes = True
     raw.dim = int(record["dimension"])
     raw.names = {name: int(number) for name, number in record["region_names"].items()}
     raw.spans = {name: tuple(map(int, span)) for name, span in record["region_groups"].items()}

@@ -58,6 +58,7 @@ def mesh(
         cells,
         regions,
         model.regions.names,
+        model.regions.groups,
         model.volume * model.scale**model.dim if model.exact else None,
         size * model.scale,
         model.notices,

@@ -32,6 +32,7 @@ class Meshed:
     cells: Array
     regions: Array
     region_names: dict[str, int]
+    region_groups: dict[str, list[int]]
     volume: float | None  # of the CAD model
     mesh_size: float
     notices: list[str] = field(default_factory=list)

@@ -85,16 +85,17 @@ class HybridScheme(Scheme):
 
     def potential(self, charges: Charges) -> Array:
         ops = self.operators
-        density, load = ops.surface_charge(charges), charges.volume
-        if not load.any():  # v is zero, and no air is needed
-            return ops.surface_potential(density)
-        box, regularization = self._volume_part
-        if self.settings.tail:
+        surface, volume = charges.surface, charges.volume
+        if self.settings.tail and volume.any():
             sweep = self._sweep
             with ops.clock.evaluating("charges", sweep.nbytes):
-                swept, load = sweep.split(load)
-                density += swept
-        return ops.surface_potential(density) + regularization.apply(load, box.solve(load))
+                swept, volume = sweep.split(volume)
+                surface = surface + swept
+        u = ops.surface_potential(ops.density(surface))
+        if volume.any():  # else v is zero, and no air is needed
+            box, regularization = self._volume_part
+            u += regularization.apply(volume, box.solve(volume))
+        return u
 
     @cached_property
     def _sweep(self) -> Sweep:

@@ -89,7 +89,7 @@ class Operators:
             return Multigrid(matrix, "magnet's interior", warm=self.warm_start)
 
     def prepare_single_layer(self) -> None:
-        """Build what `surface_charge` and `surface_potential` use."""
+        """Build what `density` and `surface_potential` use."""
         _ = self.single_layer, self.hat_projection, self.node_projection, self.dirichlet
 
     def projected(self, solver: Multigrid, load: Array) -> Array:
@@ -106,9 +106,9 @@ class Operators:
         """The continuous function on the `boundary` nodes with this `load` per surface hat."""
         return self.projected(self.node_projection, np.bincount(self._boundary_of_hat, load))
 
-    def surface_charge(self, charges: Charges) -> Array:
-        """σ per surface hat."""
-        return self.projected(self.hat_projection, charges.surface)
+    def density(self, load: Array) -> Array:
+        """The values per surface hat of the function with this `load` on them."""
+        return self.projected(self.hat_projection, load)
 
     def surface_potential(self, density: Array) -> Array:
         """(n,) b: harmonic in the magnet, and on its surface the single layer of `density`."""

@@ -1,9 +1,12 @@
-"""Hand the far-reaching part of the volume charge to the boundary integral.
+"""Hand the part of the volume charge that the box resolves worst to the boundary integral.
 
-The potential of F is that of F - τ plus that of τ, for any density τ on the surface. If τ carries
-the charge and dipole moment that F has on each body, little of the first reaches into the air,
-where the mesh is coarse, and the single layer gives the second at no extra cost. This cuts the
-error of the potential two to three times.
+The potential of F is that of F - τ plus that of τ, for any density τ on the surface, and the
+single layer gives the second at no extra cost. τ takes two things from F:
+
+- Its load on the surface nodes. For a rough M this nearly cancels σ, and treating both alike keeps
+  the operator close to symmetric and positive.
+- The charge and dipole moment of the rest, on each body. Little then reaches into the air, where
+  the mesh is coarse, which about halves the error of the potential.
 """
 
 import numpy as np
@@ -18,7 +21,7 @@ _DIPOLE_SHARE = 0.65
 
 
 class Sweep:
-    """Splits the load of F into τ, linear on each body, and the rest."""
+    """Splits the load of F into those of τ and of the rest."""
 
     def __init__(self, operators: Operators) -> None:
         domain, self._boundary = operators.domain, operators.boundary
@@ -35,14 +38,18 @@ class Sweep:
         shares = np.append(1.0, np.full(domain.dim, _DIPOLE_SHARE))
         self._inverses = np.linalg.inv(grams.data) * shares
         self._moments = as_rows(monomials.T.tocsr())
-        self._density = as_rows(monomials[operators.space.nodes])
+        space, self._on_hats = operators.space, operators.on_hats
+        self._hat_shares = space.masses / operators.on_hats(areas)
+        self._hat_load = as_rows(operators.hat_projection.matrix @ monomials[space.nodes])
         self._load = as_rows(mass @ surface)
-        self.nbytes = sum(array.nbytes for array in (*self._moments, *self._density, *self._load))
+        self.nbytes = sum(array.nbytes for array in (*self._moments, *self._hat_load, *self._load))
 
     def split(self, load: Array) -> tuple[Array, Array]:
-        """τ per surface hat, and the (n,) load of F - τ."""
-        moments = product(self._moments, load).reshape(len(self._inverses), -1)
-        factors = np.einsum("bij,bj->bi", self._inverses, moments).ravel()
+        """The load of τ per surface hat, and the (n,) load of F - τ."""
         rest = load.copy()
-        rest[self._boundary] -= product(self._load, factors)
-        return product(self._density, factors), rest
+        rest[self._boundary] = 0
+        moments = product(self._moments, rest).reshape(len(self._inverses), -1)
+        factors = np.einsum("bij,bj->bi", self._inverses, moments).ravel()
+        rest[self._boundary] = -product(self._load, factors)
+        own = self._hat_shares * self._on_hats(load[self._boundary])
+        return own + product(self._hat_load, factors), rest

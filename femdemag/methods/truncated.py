@@ -34,7 +34,7 @@ class TruncatedScheme(Scheme):
         operators.prepare_single_layer()
 
     def potential(self, charges: Charges) -> Array:
-        u = self.operators.surface_potential(self.operators.surface_charge(charges))
+        u = self.operators.surface_potential(self.operators.density(charges.surface))
         if charges.volume.any():
             u += self._box.solve(charges.volume)[self._box.magnet]
         return u

@@ -1,0 +1,72 @@
+"""The benchmark meshes: `cases.py NAME FILE` writes one as .npz (points, tets, M)."""
+
+import sys
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+def flower(p: np.ndarray) -> np.ndarray:
+    x, y, z = p.T
+    m = np.column_stack([x * z, y * z + (y * z) ** 3 / 8, np.ones(len(p))])
+    return m / np.linalg.norm(m, axis=1, keepdims=True)
+
+
+def vortex(p: np.ndarray) -> np.ndarray:
+    r = np.maximum(np.hypot(p[:, 0], p[:, 1]), 1e-30)
+    mz = np.exp(-2 * (r / 0.14) ** 2)
+    turn = np.sqrt(1 - mz**2) / r
+    return np.column_stack([-p[:, 1] * turn, p[:, 0] * turn, mz])
+
+
+def wall(p: np.ndarray) -> np.ndarray:
+    return np.column_stack([-np.tanh(p[:, 0] / 0.3), 1 / np.cosh(p[:, 0] / 0.3), 0 * p[:, 0]])
+
+
+def dipolar(p: np.ndarray) -> np.ndarray:
+    return p * p[:, 2:]
+
+
+class Case(NamedTuple):
+    box: tuple[float, float, float] | None  # its edges; None is the unit ball
+    mesh_size: float
+    state: Callable[[np.ndarray], np.ndarray]
+    energy: float | None  # exact, over µ0
+
+
+CASES = {
+    "cube_flower": Case((1, 1, 1), 0.05, flower, 0.1528008),
+    "cube_vortex": Case((1, 1, 1), 0.05, vortex, 0.0217964),
+    "ball20k": Case(None, 0.053, dipolar, 0.21941282),
+    "ball100k": Case(None, 0.0305, dipolar, 0.21941282),
+    "ball1m": Case(None, 0.01385, dipolar, 0.21941282),
+    "film30k": Case((2, 2, 0.04), 0.02, wall, None),
+    "film300k": Case((2, 2, 0.04), 0.0079, wall, None),
+}
+
+
+def write(case: Case, path: str) -> None:
+    """Mesh with Gmsh itself, so that no solver's own mesher is favoured."""
+    import gmsh
+
+    gmsh.initialize()
+    if case.box:
+        gmsh.model.occ.addBox(*(-edge / 2 for edge in case.box), *case.box)
+    else:
+        gmsh.model.occ.addSphere(0, 0, 0, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.option.setNumber("Mesh.MeshSizeMin", case.mesh_size)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", case.mesh_size)
+    gmsh.option.setNumber("Mesh.Algorithm3D", 10)
+    gmsh.model.mesh.generate(3)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    used, cells = np.unique(gmsh.model.mesh.getElementsByType(4)[1], return_inverse=True)
+    order = np.argsort(tags)
+    points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]]
+    np.savez(path, points=points, tets=cells.reshape(-1, 4), M=case.state(points))
+
+
+if __name__ == "__main__":
+    write(CASES[sys.argv[1]], sys.argv[2])

@@ -1,0 +1,140 @@
+"""femdemag beside its other methods and its peers: set-up, evaluation, memory and energy error.
+
+Writes compare.md, compare.json and compare.png. A peer takes part if its environment exists in
+OUT/peers/NAME; `--install-peers PYTHON` makes all three, with Python 3.12 or later.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cases import CASES
+from harness import case_file, hardware, measure, table
+from matplotlib.figure import Figure
+
+PEERS = {"ngsolve": "ngsolve", "jaxfmm": "jaxfmm", "nmag": "nmag-python-3"}
+METHODS = ["hybrid", "garcia-cervera-roma", "fredkin-koehler", "direct", "truncated"]
+DEFAULT_CASES = ["cube_flower", "cube_vortex", "ball20k", "ball100k", "film30k"]
+QUANTITIES = {"setup": "set-up (s)", "evaluation": "evaluation (s)", "peak_mb": "peak memory (MB)"}
+Results = dict[str, dict[str, dict[str, Any]]]
+
+
+def bandwidth(threads: int) -> float:
+    """Bytes per second that `threads` threads read from main memory."""
+    parts, best = np.ones((threads, 2**27 // threads), np.int64), np.inf
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in range(5):
+            start = time.perf_counter()
+            list(pool.map(np.max, parts))
+            best = min(best, time.perf_counter() - start)
+    return parts.nbytes / best
+
+
+def results_table(results: Results) -> str:
+    rows = []
+    for case, runs in results.items():
+        exact, ours = CASES[case].energy, runs.get("hybrid", {})
+        for solver, run in runs.items():
+            if "failed" in run:
+                rows.append([case, solver, f"failed: {run['failed']}", "", "", ""])
+                continue
+            cells = [
+                f"{run['setup']:.1f}",
+                f"{1e3 * run['evaluation']:.1f}",
+                f"{run['peak_mb']:.0f}",
+            ]
+            if solver != "hybrid" and "setup" in ours:
+                cells = [
+                    f"{c} ({run[q] / ours[q]:.2f}×)" for c, q in zip(cells, QUANTITIES, strict=True)
+                ]
+            error = f"{100 * (run['energy'] / exact - 1):+.2f} %" if exact else ""
+            rows.append([case, solver, *cells, error])
+    return table(["Case", "Solver", "Set-up (s)", "Evaluation (ms)", "Peak (MB)", "Energy"], rows)
+
+
+def stages_table(results: Results, speed: float) -> str:
+    """Milliseconds of each stage of the hybrid method, beside its bytes over the bandwidth."""
+    runs = {case: r["hybrid"] for case, r in results.items() if "stages" in r.get("hybrid", {})}
+    rows = [
+        [stage]
+        + [
+            f"{1e3 * run['stages'][stage]:.2f} / {1e3 * run['traffic'][stage] / speed:.2f}"
+            for run in runs.values()
+        ]
+        for stage in next(iter(runs.values()), {}).get("stages", ())
+    ]
+    return table(["Stage: ms / floor", *runs], rows)
+
+
+def plot(results: Results, path: Path) -> None:
+    solvers = list(dict.fromkeys(solver for runs in results.values() for solver in runs))
+    figure = Figure(figsize=(12, 1.5 + 0.11 * len(results) * len(solvers)), layout="constrained")
+    panels = figure.subplots(1, 4, sharey=True)
+    for k, solver in enumerate(solvers):
+        places = np.arange(len(results)) + 0.85 * ((k + 0.5) / len(solvers) - 0.5)
+        runs = [runs.get(solver, {}) for runs in results.values()]
+        columns = [[run.get(quantity, np.nan) for run in runs] for quantity in QUANTITIES]
+        exact = [CASES[case].energy or np.nan for case in results]
+        columns.append(100 * np.abs(np.divide([r.get("energy", np.nan) for r in runs], exact) - 1))
+        for axes, values in zip(panels, columns, strict=True):
+            axes.barh(places, values, 0.85 / len(solvers), label=solver, log=True)
+    for axes, label in zip(panels, [*QUANTITIES.values(), "energy error (%)"], strict=True):
+        axes.set_xlabel(label)
+    panels[0].set_yticks(range(len(results)), list(results))
+    panels[0].invert_yaxis()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=DEFAULT_CASES)
+    parser.add_argument(
+        "--solvers", nargs="+", choices=[*METHODS, *PEERS], default=[*METHODS, *PEERS]
+    )
+    parser.add_argument("--threads", type=int, default=os.cpu_count())
+    parser.add_argument("--timeout", type=float, default=400, help="seconds for one run")
+    parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
+    parser.add_argument("--install-peers", metavar="PYTHON")
+    args = parser.parse_args()
+    pythons = {peer: args.out / "peers" / peer / "bin" / "python" for peer in PEERS}
+    for peer, python in pythons.items() if args.install_peers else ():
+        subprocess.run([args.install_peers, "-m", "venv", python.parents[1]], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", "numpy", PEERS[peer]], check=True)
+    for method in set(args.solvers).intersection(METHODS):  # so that no timed run compiles
+        measure("run_femdemag.py", case_file("cube_flower", args.out), args.threads, method)
+
+    results: Results = {case: {} for case in args.cases}
+    for case, runs in results.items():
+        file = case_file(case, args.out)
+        for solver in args.solvers:
+            if solver in METHODS:
+                run = measure("run_femdemag.py", file, args.threads, solver, timeout=args.timeout)
+            elif pythons[solver].exists():
+                python = str(pythons[solver])
+                run = measure(
+                    f"run_{solver}.py", file, args.threads, python=python, timeout=args.timeout
+                )
+            else:
+                continue
+            runs[solver] = run
+            print(
+                case, solver, run.get("failed") or f"{1e3 * run['evaluation']:.1f} ms", flush=True
+            )
+    speed = bandwidth(args.threads)
+    machine = f"{hardware(args.threads)}, {speed / 1e9:.0f} GB/s"
+    text = "\n\n".join([machine, results_table(results), stages_table(results, speed)])
+    print(text)
+    (args.out / "compare.md").write_text(text + "\n", encoding="utf-8")
+    (args.out / "compare.json").write_text(json.dumps(results, indent=1))
+    plot(results, args.out / "compare.png")
+
+
+if __name__ == "__main__":
+    main()

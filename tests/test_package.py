@@ -1,0 +1,107 @@
+"""The package as a whole: what an import loads, the kernel cache, and the order of its floors."""
+
+import ast
+import graphlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import femdemag as fd
+
+PACKAGE = Path(fd.__file__).parent
+FLOORS = {
+    **dict.fromkeys(("cli", "__main__"), 6),
+    "analysis": 5,
+    **dict.fromkeys(("magnet", "shapes", "solver", "solution", "results", "regularized"), 4),
+    **dict.fromkeys(("methods", "estimate", "plotting", "states"), 3),
+    **dict.fromkeys(("fem", "integrals", "meshing", "io"), 2),
+}
+
+
+def python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def imports():
+    """Module to the package's modules that it imports, also inside functions."""
+    graph = {}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        targets = graph.setdefault(parts, set())
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = (*parts[: -node.level], *(node.module.split(".") if node.module else ()))
+                targets.update([base, *((*base, alias.name) for alias in node.names)])
+    return {module: targets & graph.keys() for module, targets in graph.items()}
+
+
+def test_imports_run_one_way():
+    graph = imports()
+    del graph["__init__",]
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 50
+    upward = [
+        (module, target)
+        for module, targets in graph.items()
+        for target in targets
+        if FLOORS.get(target[0], 1) > FLOORS.get(module[0], 1)
+    ]
+    assert not upward
+
+
+def test_every_public_name_is_documented():
+    reference = (PACKAGE.parent / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in fd.__all__:
+        assert name in reference
+        assert getattr(fd, name).__doc__
+
+
+def test_importing_loads_nothing_heavy_and_changes_nothing():
+    python(
+        "import logging, os, signal, sys, warnings\n"
+        "def state():\n"
+        "    return (dict(os.environ), signal.getsignal(signal.SIGINT), warnings.filters[:],\n"
+        "            logging.root.handlers[:], logging.root.level)\n"
+        "before = state()\n"
+        "import femdemag\n"
+        "assert state() == before\n"
+        "assert not {'gmsh', 'vtkmodules', 'pyvista', 'numba'} & set(sys.modules)\n"
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="relies on POSIX paths")
+@pytest.mark.parametrize("home_is_writable", [True, False])
+def test_a_read_only_installation_compiles_once(home_is_writable, tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "femdemag", ignore=lambda *_: ["__pycache__"])
+    for folder in [copy, *(path for path in copy.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()  # unlike permissions, this stops root too
+    home = str(tmp_path / "home") if home_is_writable else "/dev/null/home"
+    variables = {**os.environ, "HOME": home, "XDG_CACHE_HOME": home, "TMPDIR": str(tmp_path)}
+    variables.pop("NUMBA_CACHE_DIR", None)
+    code = (
+        "import logging, numpy\n"
+        "from femdemag import compiled, sparse\n"
+        f"assert sparse.__file__.startswith({str(tmp_path)!r})\n"
+        "logging.basicConfig()\n"
+        "with compiled.running(1):\n"
+        "    assert sparse.inner(numpy.ones(3), numpy.ones(3)) == 3\n"
+    )
+    first, second = (python(code, cwd=tmp_path, env=variables).stderr for _ in range(2))
+    assert "Compiling" in first
+    assert second == ""
+
+
+def test_a_second_process_compiles_no_kernel():
+    code = (
+        "import logging, femdemag as fd\n"
+        "logging.basicConfig()\n"
+        "solution = fd.DemagSolver(fd.shapes.box(1, 0.25)).solve(lambda p: 1 + p)\n"
+        "solution.flux_density_at([0, 0, 0]), solution.energy_error\n"
+    )
+    python(code)
+    assert python(code).stderr == ""
