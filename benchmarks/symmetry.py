@@ -19,7 +19,7 @@ import femdemag as fd
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 from _micromagnetics import Model, unit
 
-METHODS = ("hybrid", "garcia-cervera-roma", "fredkin-koehler")
+METHODS = ("hybrid", "garcia-cervera-roma", "fredkin-koehler", "symmetric_field")
 TORQUE = 1e-6  # what the minimisers are asked for, in Ms
 
 
@@ -83,8 +83,13 @@ def quadratic_fields(magnet: fd.Magnet) -> np.ndarray:
 
 
 def measure(magnet: fd.Magnet, method: str) -> list[str]:
-    solver = fd.DemagSolver(magnet, method, tolerance=1e-8)
-    N = -(solver.as_linear_operator() @ np.eye(magnet.points.size))
+    identity = np.eye(magnet.points.size)
+    if method == "symmetric_field":
+        solver = fd.DemagSolver(magnet, tolerance=1e-8)
+        N = -np.column_stack([solver.symmetric_field(M.reshape(-1, 3)).ravel() for M in identity])
+    else:
+        solver = fd.DemagSolver(magnet, method, tolerance=1e-8)
+        N = -(solver.as_linear_operator() @ identity)
     root = np.sqrt(np.repeat(Model(solver, 1).weights, 3))
     balanced = root[:, None] * N / root
     even, odd = (balanced + balanced.T) / 2, (balanced - balanced.T) / 2

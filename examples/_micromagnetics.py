@@ -51,8 +51,8 @@ class Model:
     def relax(self, m: np.ndarray, label: str, tolerance: float = 1e-4) -> np.ndarray:
         """Descend from m until no torque exceeds `tolerance`, with Barzilai-Borwein steps.
 
-        These need no line search. One would stall, as the discrete demagnetizing field is not
-        exactly the gradient of its energy.
+        These need no line search. A minimiser that has one needs `solver.symmetric_field`, as
+        `solver.field` is not exactly the gradient of its energy.
         """
         torque, step = self.torque(m), 1e-3
         with tqdm(desc=label, unit=" steps", leave=False, disable=None) as progress:

@@ -50,6 +50,7 @@ def transform_figure() -> Figure:
     right.plot(along, transform(np.outer(along, [1, 1]) / np.sqrt(2)))
     right.axvspan(-OMEGA, OMEGA, color="gray", alpha=0.3, label="|ω| ≤ ω₀, taken to be zero")
     right.set(xlabel="ω along the diagonal", ylim=(0, None), title="Near the origin")
+    right.locator_params(axis="x", nbins=4)
     right.legend()
     return figure
 

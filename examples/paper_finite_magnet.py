@@ -43,7 +43,7 @@ def main() -> None:
     axes.axhline(default, color="k", linestyle=":", label="default settings")
     logarithmic_R(axes, radii)
     axes.set(ylabel="relative L² error of u", title="Unit ball, M = z·(x, y, z)")
-    axes.legend()
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.1))
     save(figure, options.out / "paper_finite_magnet.png")
 
 

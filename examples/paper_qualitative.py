@@ -41,7 +41,7 @@ def main() -> None:
         "error with tail, R = 2": with_tail - exact,
         "error as published, R = 10": published - exact,
     }
-    figure = Figure(figsize=(8.4, 6.4), layout="constrained")
+    figure = Figure(figsize=(8.8, 6.4), layout="compressed")
     for axes, (title, v) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
         levels = np.linspace(-1, 1, 21) * np.abs(v if "error" in title else exact).max() * 1.1
         image = axes.contourf(points[..., 0], points[..., 1], v, levels, cmap="RdBu_r")
