@@ -1,12 +1,15 @@
 """How kernels are compiled, cached and given their threads."""
 
+import hashlib
 import os
+import re
 import stat
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +36,18 @@ def _private_cache() -> Path | None:
     return folder if ours else None
 
 
+@cache
+def _edition() -> str:
+    """A digest of every source file that holds kernels."""
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    kernels = [text for text in texts if re.search(rb"\n@\w*(kernel|helper)\b", text)]
+    return hashlib.sha256(b"".join(kernels)).hexdigest()[:8]
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    # Numba checks only a kernel's own file, and fails on an older edition's types. It names its
+    # cache files after the function, so this gives each edition its own.
+    function.__qualname__ += f"_{_edition()}"
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # neither the installation nor the home folder is writable

@@ -10,7 +10,7 @@ from .errors import TooLargeError
 # Peak use of the default method, fitted to the balls and films of benchmarks/.
 _BASE_BYTES = 0.4e9
 _BYTES_PER_NODE = 5e3
-_BYTES_PER_SURFACE_NODE = 2e4
+_BYTES_PER_SURFACE_NODE = 1.4e4
 
 
 def machine_bytes() -> float:

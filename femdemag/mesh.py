@@ -60,6 +60,11 @@ class Mesh:
         return np.abs(self._signed_volumes) * metres_per(self.unit) ** self.dim
 
     @cached_property
+    def node_volumes(self) -> Array:
+        """(n,) each node's equal share of the cells around it, in the unit of `cell_volumes`."""
+        return _frozen(topology.node_weights(len(self.points), self.cells, self.cell_volumes))
+
+    @cached_property
     def bodies(self) -> Array:
         """(m,) the connected body of each cell, numbered from 1 in the order of their cells."""
         labels = topology.node_bodies(len(self.points), self.cells)[self.cells[:, 0]]

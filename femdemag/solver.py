@@ -104,9 +104,9 @@ class DemagSolver:
     def symmetric_field(self, M: Given) -> Array:
         """(n, d) H in A/m for minimisers: exactly -∂E/∂M over µ0 and each node's volume.
 
-        E = -µ0/2 Σ volume M·H is a positive energy, and a node's volume is its equal share of the
-        cells around it. M must be continuous. Whatever the solver's method, this is the symmetric
-        form of "garcia-cervera-roma"; it differs from `field` mostly at sharp edges.
+        E = -µ0/2 Σ `magnet.node_volumes` M·H is a positive energy. M must be continuous.
+        Whatever the solver's method, this is the symmetric form of "garcia-cervera-roma".
+        It differs from `field` mostly at sharp edges.
         """
         with self._evaluating(M) as field:
             if not field.nodal:

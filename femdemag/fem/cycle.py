@@ -1,8 +1,8 @@
 """Compiled conjugate gradients with a multigrid V-cycle as preconditioner.
 
 All levels lie end to end in one set of matrices and vectors. Each level is cut into blocks of
-rows, the unit of work of a thread. The smoother is Gauss-Seidel inside a block and Jacobi between
-blocks, so the result does not depend on the number of threads. The cycle runs in float32; the
+slices, the unit of work of a thread. The smoother is Gauss-Seidel from slice to slice of a block,
+and otherwise Jacobi, so the result does not depend on the number of threads. The cycle runs in float32; the
 iteration around it is float64 and so reaches any tolerance.
 """
 
@@ -13,21 +13,22 @@ from numba import prange
 
 from ..checks import Array
 from ..compiled import kernel, parallel_kernel
-from ..sparse import Rows, row_product
+from .slices import HEIGHT, Slices, slice_product
 
 
 class Hierarchy(NamedTuple):
     """The operators of all levels. With `size` rows in all, the smoother's vector is twice as long.
 
-    Its second half holds the values from before a sweep: couplings between blocks read those.
+    Its second half holds the values from before a sweep: Jacobi couplings read those.
     """
 
-    matrix: Rows  # the finest level, in float64
-    lower: Rows  # couplings to earlier rows of the same block
-    upper: Rows  # all other couplings
+    matrix: Slices  # the finest level, in float64
+    lower: Slices  # couplings to earlier slices of the same block
+    upper: Slices  # all other couplings
+    backward: Slices  # both, with each block's slices in reverse: memory is slow to read backward
     inverse_diagonal: Array
-    transfer: Rows  # rows [0, size): prolongation; rows [size, 2 size): restriction
-    block_rows: Array  # first row of each block
+    transfer: Slices  # rows [0, size): prolongation; rows [size, 2 size): restriction
+    block_slices: Array  # first slice of each block
     level_blocks: Array  # first block of each level; the last level is solved by `coarse_inverse`
     coarse_inverse: Array
 
@@ -38,40 +39,54 @@ STEP, RESIDUAL, RESTRICT, PROLONG, SMOOTH, DIRECTION = range(6)
 @kernel
 def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step: float) -> float:
     """Do one task on one block of rows, and return its share of the task's inner product."""
-    size = np.uint32(len(h.inverse_diagonal))
-    z, b, rest = cycle[: 2 * size], cycle[2 * size : 3 * size], cycle[3 * size :]
+    size = np.uint64(len(h.inverse_diagonal))
+    n = len(h.inverse_diagonal)
+    z, b, rest = cycle[: 2 * n], cycle[2 * n : 3 * n], cycle[3 * n :]
     x, r, p, q = cg[0], cg[1], cg[2], cg[3]
-    first, last = h.block_rows[block], h.block_rows[block + 1]
-    zero, share = np.float32(0), 0.0
+    first, last = h.block_slices[block], h.block_slices[block + 1]
+    height, zero, share = np.uint32(HEIGHT), np.float32(0), 0.0
     if task == STEP:
-        for i in range(first, last):
+        for i in range(first * height, last * height):
             x[i] += step * p[i]
             r[i] -= step * q[i]
             b[i] = r[i]
     elif task == RESTRICT:
-        for i in range(first, last):
-            b[i] = row_product(h.transfer, size + i, rest, zero)
+        for s in range(first, last):
+            sums = slice_product(h.transfer, size // height + s, rest, zero)
+            for j in range(height):
+                b[s * height + j] = sums[j]
     if task <= STEP or task == RESTRICT:  # a forward sweep from zero
-        for i in range(first, last):
-            z[i] = z[size + i] = -row_product(h.lower, i, z, -b[i]) * h.inverse_diagonal[i]
+        for s in range(first, last):
+            sums = slice_product(h.lower, s, z, zero)
+            for j in range(height):
+                i = s * height + j
+                z[i] = z[size + i] = (b[i] - sums[j]) * h.inverse_diagonal[i]
     elif task == RESIDUAL:  # after that sweep, only the upper couplings leave a residual
-        for i in range(first, last):
-            rest[i] = -row_product(h.upper, i, z, zero)
+        for s in range(first, last):
+            sums = slice_product(h.upper, s, z, zero)
+            for j in range(height):
+                rest[s * height + j] = -sums[j]
     elif task == PROLONG:
-        for i in range(first, last):
-            z[i] = z[size + i] = row_product(h.transfer, i, z, z[i])
+        for s in range(first, last):
+            sums = slice_product(h.transfer, s, z, zero)
+            for j in range(height):
+                i = s * height + j
+                z[i] = z[size + i] = z[i] + sums[j]
     elif task == SMOOTH:  # a backward sweep keeps the cycle symmetric
-        for back in range(last - first):
-            j = np.uint32(last - 1 - back)
-            total = row_product(h.lower, j, z, -b[j])
-            z[j] = -row_product(h.upper, j, z, total) * h.inverse_diagonal[j]
-        for i in range(first, min(last, np.uint32(len(r)))):
+        for s in range(first, last):
+            sums = slice_product(h.backward, s, z, zero)
+            for j in range(height):
+                i = np.uint32(first + last - 1 - s) * height + j
+                z[i] = (b[i] - sums[j]) * h.inverse_diagonal[i]
+        for i in range(first * height, min(last * height, np.uint64(len(r)))):
             share += r[i] * z[i]
     else:
-        for i in range(first, last):
-            p[i] = z[i] + step * p[i]
-            q[i] = row_product(h.matrix, i, z, step * q[i])
-            share += p[i] * q[i]
+        for s in range(first, last):
+            products = slice_product(h.matrix, s, z, 0.0)
+            for j in range(height):
+                i = s * height + j
+                p[i], q[i] = z[i] + step * p[i], products[j] + step * q[i]
+                share += p[i] * q[i]
     return share
 
 
@@ -82,11 +97,13 @@ def _on_level(task: int, level: int, h: Hierarchy, cycle: Array, cg: Array, step
         return _on_block(task, first, h, cycle, cg, step)
     shares = np.empty(last - first)
     # Numba's threads take arrays, not nested tuples.
-    (a0, a1, a2), (l0, l1, l2), (u0, u1, u2), diagonal, (t0, t1, t2), rows, levels, inverse = h
+    (a0, a1, a2), (l0, l1, l2), (u0, u1, u2), (b0, b1, b2) = h.matrix, h.lower, h.upper, h.backward
+    diagonal, (t0, t1, t2), inverse = h.inverse_diagonal, h.transfer, h.coarse_inverse
+    rows, levels = h.block_slices, h.level_blocks
     for k in prange(last - first):
         mine = Hierarchy(
-            Rows(a0, a1, a2), Rows(l0, l1, l2), Rows(u0, u1, u2), diagonal,
-            Rows(t0, t1, t2), rows, levels, inverse,
+            Slices(a0, a1, a2), Slices(l0, l1, l2), Slices(u0, u1, u2), Slices(b0, b1, b2),
+            diagonal, Slices(t0, t1, t2), rows, levels, inverse,
         )  # fmt: skip
         shares[k] = _on_block(task, first + np.int64(k), mine, cycle, cg, step)
     total = 0.0

@@ -65,7 +65,8 @@ def _edge(a: Vector, b: Vector, ra: float, rb: float, length: float, tiny: float
     else:
         area = cross(a, b)
         gap = max(dot(area, area), (tiny * length) ** 2) / (ra * rb - product)
-    return math.log1p(length * (ra + rb + length) / gap)
+    excess = length * (ra + rb + length) / gap
+    return math.log(1 + excess) if excess > 0.05 else math.log1p(excess)  # log is much faster
 
 
 @helper

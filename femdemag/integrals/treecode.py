@@ -17,11 +17,11 @@ from ..vectors import Vector, cross, dot, minus, norm, plus, row, times
 from .elements import Face, face, layer_field, unit_layer
 from .multipoles import LANES, TERMS, add_charge, add_shifted, evaluate_2d, evaluate_3d
 from .quadrature import Rule, simplex_rule
-from .tree import MAX_DEPTH, Tree, build_tree
+from .tree import MAX_DEPTH, Tree, build_tree, cluster_maxima
 
-_OPENING = 0.4  # a cluster is far if its radius is under this share of its distance
-_GAUSS_BEYOND = 3.5  # radii from a tetrahedron's centre, beyond which its Gauss points do
-_LEAF = 16
+# A cluster is far from this many radii on. Cells carry less charge than faces, so may be nearer.
+_FAR_FROM_FACES, _FAR_FROM_CELLS = 2.5, 2.0
+_GAUSS_BEYOND = 2.3  # radii from a tetrahedron's centre, beyond which its Gauss points do
 _TETRAHEDRON, _TRIANGLE = FACES[4], FACES[3]
 
 
@@ -55,7 +55,7 @@ class Sources:
         if self._empty:
             return
         centres = [sum(points[nodes] for nodes in s.T) / s.shape[1] for s in (faces, cells)]
-        self._tree = tree = build_tree(np.concatenate(centres), _LEAF)
+        self._tree = tree = build_tree(np.concatenate(centres), 16 if len(cells) else 6)
         self._elements = _Elements(
             points,
             corners[tree.order],
@@ -63,7 +63,9 @@ class Sources:
             simplex_rule(dim, 9 if dim == 3 else 21),
             simplex_rule(dim + 1, 5 if dim == 3 else 11),
         )
-        self._centres, self._radii = _spheres(self._elements, tree)
+        self._centres, radii = _spheres(self._elements, tree)
+        factors = np.where(corners[:, -1] < 0, _FAR_FROM_FACES, _FAR_FROM_CELLS)
+        self._reach = radii * cluster_maxima(tree, factors)
         self._moments = np.zeros((len(tree.child), 3 if channels else 1, TERMS), complex)
         # Clusters are numbered level by level, and each level needs only the one below.
         levels = [0, 1]
@@ -86,7 +88,7 @@ class Sources:
 
         def fill(part: slice) -> None:
             result[order[part]] = _evaluate(
-                self._elements, self._tree, self._centres, self._radii, self._moments,
+                self._elements, self._tree, self._centres, self._reach, self._moments,
                 x[order[part]], self._tiny,
             )  # fmt: skip
 
@@ -163,7 +165,7 @@ def _expand(e: _Elements, tree: Tree, centres: Array, moments: Array, clusters: 
 
 @kernel
 def _evaluate(
-    e: _Elements, tree: Tree, centres: Array, radii: Array, moments: Array, x: Array, tiny: float
+    e: _Elements, tree: Tree, centres: Array, reach: Array, moments: Array, x: Array, tiny: float
 ) -> Array:
     """Walk the tree once for all of `x`; each cluster passes its near points to its children."""
     result = np.zeros((len(x), 4))
@@ -180,7 +182,7 @@ def _evaluate(
         for i in range(counts[level]):
             p = near[level, i]
             r = minus(row(x, p), row(centres, c))
-            if dot(r, r) * _OPENING**2 > radii[c] ** 2:
+            if dot(r, r) > reach[c] ** 2:
                 work[distant], work[LANES + distant], work[2 * LANES + distant] = r
                 far[distant] = p
                 distant += 1

@@ -52,9 +52,11 @@ class AirSizes:
         owner = bodies[faces[:, 0]]
         self._mean = (np.bincount(owner, areas * lengths) / np.bincount(owner, areas))[bodies]
         volumes = np.bincount(domain.bodies, domain.weights)
-        radii = steady((volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim))[bodies]
+        # Between the radii of the balls with its volume and with its volume per area.
+        bulk = (volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim)
+        radii = steady(np.sqrt(bulk * dim * volumes / np.bincount(owner, areas)))[bodies]
         # Errors pile up across a wide gap, so there sizes must grow more slowly.
-        growth = 1.2 if rough else 1.1 - 0.5 * np.minimum(gap / radii, 1)
+        growth = 1.2 if rough else 1.6 - 0.9 * np.minimum(gap / radii, 1)
         self._slope = np.minimum(growth * self._mean / radii, _STEEPEST)
         self._tree = KDTree(points)
 

@@ -82,4 +82,4 @@ class BoxProblem:
         with self._operators.clock.evaluating("box solve", self.solver):
             padded = np.zeros(self.solver.size)
             padded[self.magnet] = load
-            return self.solver.solve(padded, 0.3 * self._operators.tolerance)
+            return self.solver.solve(padded, 0.5 * self._operators.tolerance)

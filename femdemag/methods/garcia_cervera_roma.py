@@ -41,7 +41,7 @@ class GarciaCerveraRoma(Scheme):
         """w on the interior nodes, and the density per surface hat."""
         ops = self.operators
         with ops.clock.evaluating("interior solve", ops.dirichlet):
-            w = ops.dirichlet.solve(charges.volume[ops.interior], 0.3 * ops.tolerance)
+            w = ops.dirichlet.solve(charges.volume[ops.interior], 0.5 * ops.tolerance)
         # The residual at the surface is -∂w/∂n to second order; the gradient of w only to first.
         residual = charges.volume[ops.boundary] - product(self._flux, w)
         flux = ops.on_hats(ops.projected(ops.node_projection, residual))

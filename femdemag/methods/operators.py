@@ -131,6 +131,6 @@ class Operators:
             result = np.empty(len(coupled))
             result[self.boundary] = values
             result[self.interior] = level - solver.solve(
-                coupled[self.interior], 0.3 * self.tolerance, energy
+                coupled[self.interior], 0.5 * self.tolerance, energy
             )
             return result
