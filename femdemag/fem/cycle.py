@@ -2,11 +2,11 @@
 
 All levels lie end to end in one set of matrices and vectors. Each level is cut into blocks of
 slices, the unit of work of a thread. The smoother is Gauss-Seidel from slice to slice of a block,
-and otherwise Jacobi, so the result does not depend on the number of threads. The cycle runs in float32; the
-iteration around it is float64 and so reaches any tolerance.
+and otherwise Jacobi, so the result does not depend on the number of threads. The cycle runs in
+float32; the iteration around it is float64 and so reaches any tolerance.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -45,6 +45,8 @@ def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step
     x, r, p, q = cg[0], cg[1], cg[2], cg[3]
     first, last = h.block_slices[block], h.block_slices[block + 1]
     height, zero, share = np.uint32(HEIGHT), np.float32(0), 0.0
+    i: Any  # unsigned, which spares each access a test for a negative index
+    j: Any
     if task == STEP:
         for i in range(first * height, last * height):
             x[i] += step * p[i]

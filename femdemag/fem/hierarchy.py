@@ -106,7 +106,7 @@ def _split(matrix: Rows, slices: Array, blocks: Array) -> tuple[Rows, Rows, Rows
     columns, values = np.empty((3, entries), np.uint32), np.empty((3, entries))
     inverse = np.zeros(count, np.float32)
 
-    def add(i: int, j: int, value: float, side: int) -> None:
+    def add(i: int, j: Any, value: float, side: int) -> None:
         for part in (side, 2):
             columns[part, starts[part, i + 1]], values[part, starts[part, i + 1]] = j, value
             starts[part, i + 1] += 1

@@ -96,7 +96,7 @@ def _sort_keys(matrix: Rows) -> Array:
         colours[i] = 0
         while taken[colours[i]] == i:
             colours[i] += 1
-        length = min(np.int64(matrix.starts[i + 1] - matrix.starts[i]), 1023)
+        length = min(int(matrix.starts[i + 1] - matrix.starts[i]), 1023)
         keys[i] = (i - i % _WINDOW + colours[i]) * 1024 + (
             length if colours[i] % 2 else 1023 - length
         )
