@@ -49,7 +49,7 @@ def sliced(matrix: Rows, rows: Array, places: Array, values_like: Array) -> Slic
     """The `rows` of `matrix` (-1 for an empty one), with column j moved to places[j]."""
     starts = np.zeros(len(rows) // HEIGHT + 1, np.uint32)
     for s in range(len(starts) - 1):
-        width = 0
+        width: Any = 0
         for i in rows[s * HEIGHT : (s + 1) * HEIGHT]:
             if i >= 0:
                 width = max(width, np.int64(matrix.starts[i + 1] - matrix.starts[i]))
@@ -96,7 +96,7 @@ def _sort_keys(matrix: Rows) -> Array:
         colours[i] = 0
         while taken[colours[i]] == i:
             colours[i] += 1
-        length = min(int(matrix.starts[i + 1] - matrix.starts[i]), 1023)
+        length: Any = min(np.int64(matrix.starts[i + 1] - matrix.starts[i]), 1023)
         keys[i] = (i - i % _WINDOW + colours[i]) * 1024 + (
             length if colours[i] % 2 else 1023 - length
         )
