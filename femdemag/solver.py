@@ -78,7 +78,7 @@ class DemagSolver:
         self.magnet = magnet
         self.method, build = _chosen(method)
         self._may_fall_back = method == "hybrid"
-        self._threads = thread_count(threads)
+        self._tolerance, self._threads = float(tolerance), thread_count(threads)
         self._lock = threading.RLock()  # evaluations share their work arrays
         self._clock = Stopwatch()
         memory.require_room_for(len(magnet.points), (magnet._twins < 0).sum() / (magnet.dim - 1))
@@ -86,7 +86,7 @@ class DemagSolver:
             with self._clock.building("ordering"):
                 self._domain = Domain(magnet)
             self._operators = Operators(
-                self._domain, float(tolerance), bool(warm_start), self._clock
+                self._domain, self._tolerance, bool(warm_start), self._clock
             )
             self._scheme: Scheme = build(self._operators)
 
@@ -137,7 +137,7 @@ class DemagSolver:
         return {
             "method": self.method,
             "parameters": self._scheme.parameters(),
-            "tolerance": self._operators.tolerance,
+            "tolerance": self._tolerance,
             "threads": self._threads,
             "setup_seconds": dict(self._clock.setup),
             "evaluation_seconds": dict(self._clock.evaluation),

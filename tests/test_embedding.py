@@ -44,6 +44,15 @@ def test_air_around_films_and_wires(size):
     check_embedding(fd.shapes.box(size, 0.1))
 
 
+def test_a_needle_of_slim_cells():
+    size = (1, 0.001, 0.001)
+    solver = fd.DemagSolver(fd.Magnet(*block(size, (300, 3, 3))))
+    # M hardly changes across the needle, so each section is that of an endless square bar.
+    H = solver.solve(lambda p: 0 * p + [0, 1, 0] + np.cos(2 * p[:, :1]) * [1, 0, 0]).mean_H
+    assert solver.info["parameters"]["air_nodes"] > 0
+    assert H[1] == pytest.approx(-ref.aharoni(size)[1], rel=0.03)
+
+
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**16), dim=st.sampled_from([2, 3]))
 def test_air_fills_the_box_around_random_blocks(seed, dim):

@@ -16,7 +16,7 @@ def known_energies():
     return [
         (cube(0.08), Z, 1 / 6),
         (cube(0.12), ref.flower, ref.FLOWER_ENERGY),
-        (cube(0.08), ref.vortex, ref.VORTEX_ENERGY),
+        (cube(0.05), ref.vortex, ref.VORTEX_ENERGY),
         (ball(0.14), Z, 2 * np.pi / 9),
         (ball(0.14), ref.dipolar, ref.DIPOLAR_ENERGY),
         (ball(0.28), lambda p: p, 2 * np.pi / 5),
@@ -40,7 +40,7 @@ def test_the_estimate_is_safe_and_sharp():
 
 
 def test_the_estimate_sees_a_methods_model_error():
-    solution = fd.DemagSolver(ball(0.28), fd.Truncated(R=1.3)).solve(ref.dipolar)
+    solution = fd.DemagSolver(ball(0.14), fd.Hybrid(1.4, 0.25, tail=False)).solve(ref.dipolar)
     error = abs(solution.energy - fd.MU0 * ref.DIPOLAR_ENERGY)
     assert error / 2 < solution.energy_error < 5 * error
 

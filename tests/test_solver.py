@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 import references as ref
-from grids import ball, block, carved, cube, relative
+from grids import assembly, ball, block, carved, cube, relative
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator, gmres, spsolve
@@ -174,6 +174,13 @@ def test_tolerances_are_met(method):
     for tolerance in (1e-3, 1e-6, 1e-8):
         print(relative(field(tolerance), best) / tolerance)
         assert relative(field(tolerance), best) < tolerance
+
+
+def test_the_tolerance_holds_in_a_tiny_body_beside_a_large_one():
+    magnet = assembly(block(1, 6), block(1e-3, 4, (0, 0, 0.501)))
+    tiny = np.unique(magnet.cells[magnet.regions == 2])
+    fast, exact = (fd.DemagSolver(magnet, tolerance=t).field(ref.waves) for t in (1e-4, 1e-10))
+    assert relative(fast[tiny], exact[tiny]) < 1e-4
 
 
 def test_a_warm_start_saves_iterations_and_keeps_the_tolerance():

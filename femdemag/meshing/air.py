@@ -89,7 +89,11 @@ def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> Air
     edges = np.linalg.norm(points[domain.surface] - points[np.roll(domain.surface, 1, 1)], axis=2)
     lattice = 2.0 ** np.round(np.log2(1e-4 * edges.min()))
     attempts = [(_HXT, lattice), (_DELAUNAY, lattice), (_DELAUNAY, 2.0**-52)]
-    for algorithm, step in attempts[3 - domain.dim :]:  # HXT is faster, and fails more often
+    areas = np.linalg.norm(topology.area_vectors(points, domain.surface), axis=1)
+    # HXT is three times as fast, but fails more often, and crawls or hangs on slim triangles.
+    if domain.dim == 2 or np.mean(edges.max(axis=1) ** 2 > 16 * areas) > 0.01:
+        del attempts[0]
+    for algorithm, step in attempts:
         try:
             snapped, widths = (np.round(x / step) * step + 0.0 for x in (points, half_widths))
             return _attempt(domain, snapped, widths, rough, algorithm)
@@ -192,4 +196,6 @@ def _checked(domain: Domain, points: Array, cells: Array, half_widths: Array) ->
     airs, magnets = (faces[np.lexsort(faces.T)] for faces in inner)
     if not np.array_equal(airs, magnets):
         raise MeshingError("The air does not match the faces of the magnet.")
-    return AirMesh(points, cells, wall)
+    # A cell with four corners in one plane holds no air, and its stiffness would stall the solver.
+    solid = np.abs(volumes) > 1e-9 * topology.longest_edges(points, cells) ** domain.dim
+    return AirMesh(points, cells[solid], wall)

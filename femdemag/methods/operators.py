@@ -30,7 +30,12 @@ class Operators:
     def __init__(
         self, domain: Domain, tolerance: float, warm_start: bool, clock: Stopwatch
     ) -> None:
-        self.domain, self.tolerance, self.clock = domain, tolerance, clock
+        self.domain, self.clock = domain, clock
+        # Errors are measured over the volume, in which the small cells of a graded mesh, or a
+        # small body beside a large one, would hardly count.
+        sizes = domain.weights ** (1 / domain.dim)
+        grading = min(1.0, 4 * sizes.min() / np.average(sizes, weights=domain.weights))
+        self.tolerance = max(tolerance * float(grading), min(tolerance, 1e-9))
         self.warm_start = warm_start
         with clock.building("assembly"):
             self.stiffness, coupling = assemble(domain.points, domain.cells, gradient=True)
