@@ -3,7 +3,6 @@
 VTK renders the view in a child process, because it aborts where it finds no OpenGL.
 """
 
-import os
 import pickle
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import topology
+from . import children, topology
 from .checks import Array, real_array
 from .errors import FemdemagError, FileError, InputError, warn
 from .io.atomic import atomic_write, check_writable
@@ -262,12 +261,10 @@ def _rendered(scene: tuple[Any, ...]) -> Array:
     with tempfile.TemporaryDirectory(prefix="femdemag-") as folder:
         exchange = Path(folder, "scene")
         exchange.write_bytes(pickle.dumps(scene))
-        paths = os.pathsep.join([*filter(None, sys.path), str(Path(__file__).parents[1])])
         try:
             child = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, str(exchange)],
+                **children.python("-m", __name__, str(exchange)),
                 stdin=subprocess.DEVNULL, capture_output=True, timeout=_RENDER_SECONDS,
-                env={**os.environ, "PYTHONPATH": paths},
             )  # fmt: skip
             cause = f"exit status {child.returncode}" if child.returncode else ""
         except subprocess.TimeoutExpired:

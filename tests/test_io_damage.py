@@ -3,6 +3,7 @@
 import io
 from contextlib import suppress
 
+import h5py
 import meshio
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from femdemag.io import meshes
 from femdemag.io.magnetization import read_magnetization
 from femdemag.io.surfaces import read_surface
 from femdemag.io.tables import read_points
+from femdemag.io.vtu import write_pvd
 from femdemag.io.writers import write_mesh
 from femdemag.mesh import Mesh
 
@@ -103,3 +105,25 @@ def test_damaged_magnetization(tmp_path, kind):
             assert np.isfinite(values).all() and values.shape in ((12, 3), (12, 4, 3))
         with suppress(FemdemagError):
             assert np.isfinite(read_points(path, 3)).all()
+
+
+def test_damaged_collections(tmp_path):
+    write_mesh(tmp_path / "frame.vtu", MESH)
+    write_pvd(path := tmp_path / "a.pvd", [(0.0, "frame.vtu"), (1e-9, "frame.vtu")])
+    for content in damaged(path.read_bytes()):
+        path.write_bytes(content)
+        with suppress(FemdemagError):
+            assert np.array_equal(meshes.read_mesh(path).cells, CELLS)
+
+
+def test_damaged_nmesh_h5(tmp_path):
+    with h5py.File(path := tmp_path / "a.nmesh.h5", "w") as file:
+        file["mesh/points"], file["mesh/simplices"] = POINTS, CELLS
+        file["mesh/simplicesregions"] = REGIONS
+    assert np.array_equal(meshes.read_mesh(path).regions, REGIONS)
+    for content in damaged(path.read_bytes(), 10):
+        path.write_bytes(content)
+        with suppress(FemdemagError):
+            data = meshes.read_mesh(path)
+            assert np.isfinite(data.points).all()
+            assert data.cells.max() < len(data.points)

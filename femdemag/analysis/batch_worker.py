@@ -13,11 +13,9 @@ import tempfile
 import threading
 import warnings
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import psutil
-
+from .. import children
 from ..errors import FemdemagError, FemdemagWarning, FileError, log
 from .batch_inputs import content_digest
 
@@ -44,13 +42,10 @@ class _Process:
     def __init__(self, task: Task) -> None:
         self.batch, self.busy = task.batch, True
         self.output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed in `stop`)
-        paths = [*filter(None, sys.path), str(Path(__file__).parents[2])]
         variables = dict.fromkeys(_THREAD_VARIABLES, str(task.threads))
-        variables["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, paths))
         self.child: Any = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", f"from {__name__} import serve; serve()"],
+            **children.python("-u", "-c", f"from {__name__} import serve; serve()", **variables),
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.output,
-            env={**os.environ, **variables},
         )  # fmt: skip
 
     def run(self, task: Task) -> dict[str, Any]:
@@ -75,15 +70,7 @@ class _Process:
         if self.busy:  # after Ctrl-C, let it remove its temporary files
             with suppress(subprocess.TimeoutExpired):
                 self.child.wait(0.5)
-        if self.child.poll() is None:
-            offspring = []
-            with suppress(psutil.Error):
-                offspring = psutil.Process(self.child.pid).children(recursive=True)
-            self.child.kill()
-            for process in offspring:
-                with suppress(psutil.Error):
-                    process.kill()
-        self.child.wait()
+        children.stop(self.child)
         for stream in (self.child.stdin, self.child.stdout, self.output):
             with suppress(OSError):
                 stream.close()

@@ -44,7 +44,7 @@ def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step
     z, b, rest = cycle[: 2 * n], cycle[2 * n : 3 * n], cycle[3 * n :]
     x, r, p, q = cg[0], cg[1], cg[2], cg[3]
     first, last = h.block_slices[block], h.block_slices[block + 1]
-    height, zero, share = np.uint32(HEIGHT), np.float32(0), 0.0
+    height, share = np.uint32(HEIGHT), 0.0
     i: Any  # unsigned, which spares each access a test for a negative index
     j: Any
     if task == STEP:
@@ -54,29 +54,29 @@ def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step
             b[i] = r[i]
     elif task == RESTRICT:
         for s in range(first, last):
-            sums = slice_product(h.transfer, size // height + s, rest, zero)
+            sums = slice_product(h.transfer, size // height + s, rest)
             for j in range(height):
                 b[s * height + j] = sums[j]
     if task <= STEP or task == RESTRICT:  # a forward sweep from zero
         for s in range(first, last):
-            sums = slice_product(h.lower, s, z, zero)
+            sums = slice_product(h.lower, s, z)
             for j in range(height):
                 i = s * height + j
                 z[i] = z[size + i] = (b[i] - sums[j]) * h.inverse_diagonal[i]
     elif task == RESIDUAL:  # after that sweep, only the upper couplings leave a residual
         for s in range(first, last):
-            sums = slice_product(h.upper, s, z, zero)
+            sums = slice_product(h.upper, s, z)
             for j in range(height):
                 rest[s * height + j] = -sums[j]
     elif task == PROLONG:
         for s in range(first, last):
-            sums = slice_product(h.transfer, s, z, zero)
+            sums = slice_product(h.transfer, s, z)
             for j in range(height):
                 i = s * height + j
                 z[i] = z[size + i] = z[i] + sums[j]
     elif task == SMOOTH:  # a backward sweep keeps the cycle symmetric
         for s in range(first, last):
-            sums = slice_product(h.backward, s, z, zero)
+            sums = slice_product(h.backward, s, z)
             for j in range(height):
                 i = np.uint32(first + last - 1 - s) * height + j
                 z[i] = (b[i] - sums[j]) * h.inverse_diagonal[i]
@@ -84,7 +84,7 @@ def _on_block(task: int, block: int, h: Hierarchy, cycle: Array, cg: Array, step
             share += r[i] * z[i]
     else:
         for s in range(first, last):
-            products = slice_product(h.matrix, s, z, 0.0)
+            products = slice_product(h.matrix, s, z)
             for j in range(height):
                 i = s * height + j
                 p[i], q[i] = z[i] + step * p[i], products[j] + step * q[i]
@@ -155,15 +155,21 @@ def conjugate_gradients(
     the relative error, for which r·z stands in as the cycle is close to the inverse.
     """
     product = _step_and_cycle(h, cycle, cg, 0.0)
-    ratio = 0.0
-    for iteration in range(limit + 1):
-        if product == 0:
-            return iteration, 0.0
-        error = np.sqrt(abs(product) / max(energy, floor))
-        if not error > tolerance or iteration == limit:
-            break
+    ratio, recent, earlier = 0.0, 1.0, 1.0
+    error = np.sqrt(abs(product) / max(energy, floor, 1e-30))
+    for iteration in range(limit):
+        if not error > tolerance:
+            return iteration, error
         step = product / _on_level(np.int64(DIRECTION), np.int64(0), h, cycle, cg, ratio)
         energy += sign * step * product
+        scale = 1 / max(energy, floor)
+        # A last cycle would only measure the error. The slower of the last two rates foretells it.
+        error = np.sqrt(abs(product) * scale * max(recent, earlier))
+        if error <= tolerance:
+            for i in range(cg.shape[1]):
+                cg[0, i] += step * cg[2, i]
+            return iteration + 1, error
         previous, product = product, _step_and_cycle(h, cycle, cg, step)
-        ratio = product / previous
-    return iteration, error
+        ratio, error = product / previous, np.sqrt(abs(product) * scale)
+        recent, earlier = abs(ratio), recent
+    return limit, error

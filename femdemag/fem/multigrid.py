@@ -42,7 +42,9 @@ class Multigrid:
         h = self._hierarchy
         passes = (h.matrix, h.lower, h.upper, h.backward, h.transfer)
         matrices = sum(array.nbytes for rows in passes for array in rows)
-        return (self.iterations + 1) * (matrices + 3 * (self._cycle.nbytes + self._vectors.nbytes))
+        return max(self.iterations, 1) * (
+            matrices + 3 * (self._cycle.nbytes + self._vectors.nbytes)
+        )
 
     def solve(self, load: Array, tolerance: float, energy: float = 0.0) -> Array:
         """The solution, to a relative `tolerance` in the energy norm.

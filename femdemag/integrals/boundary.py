@@ -29,7 +29,9 @@ class LayerOperator:
     ) -> None:
         self._masses = rows.masses, columns.masses
         self._far = HMatrix(rows, columns, double, accuracy)
-        self._near = as_rows(near_correction(rows, columns, double, reach, tiny))
+        self._near = as_rows(
+            near_correction(rows, columns, double, reach, tiny), self._far.data.dtype.type
+        )
 
     @property
     def nbytes(self) -> int:

@@ -1,13 +1,13 @@
 """Run a reader in a child process, where a library's output, hang or crash does no harm."""
 
 import importlib
-import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from .. import children
 from ..errors import FemdemagError
 from .data import RawMesh
 from .source import parsing, read_bytes
@@ -21,13 +21,11 @@ def read_isolated(module: str, path: Path, step: int | None) -> RawMesh:
     with tempfile.TemporaryDirectory(prefix="femdemag-") as folder:
         exchange = Path(folder) / "exchange"
         exchange.write_bytes(pickle.dumps((module, path, step)))
-        paths = os.pathsep.join([*filter(None, sys.path), str(Path(__file__).parents[2])])
         try:
             status = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, str(exchange)],
+                **children.python("-m", __name__, str(exchange), TMPDIR=folder),
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
-                env={**os.environ, "PYTHONPATH": paths, "TMPDIR": folder},
                 timeout=limit,
             ).returncode
         except subprocess.TimeoutExpired:

@@ -8,7 +8,6 @@ import math
 import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -17,7 +16,7 @@ from typing import Any
 
 import psutil
 
-from .. import memory
+from .. import children, memory
 from ..errors import FemdemagError, InputError, MeshingError, TooLargeError
 
 TIMEOUT_VARIABLE = "FEMDEMAG_MESH_TIMEOUT"
@@ -40,22 +39,19 @@ def run_job(job: str, arguments: dict[str, Any], timeout: float) -> Any:
         folder = Path(name).absolute()
         (folder / "job").write_bytes(pickle.dumps((job, arguments)))
         (folder / "files").mkdir()
-        root = str(Path(__file__).parents[2])
-        paths = os.pathsep.join(map(os.path.abspath, [*filter(None, sys.path), root]))
-        variables = {"PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}
+        variables = {"OPENBLAS_NUM_THREADS": "1", _FOLDER_VARIABLE: str(folder)}
         with open(folder / "log", "wb") as output:
             child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "femdemag.meshing.worker", str(folder)],
+                **children.python("-m", "femdemag.meshing.worker", str(folder), **variables),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
                 cwd=folder / "files",
-                env={**os.environ, **variables, _FOLDER_VARIABLE: str(folder)},
             )
             try:
                 status = _wait(child, fixed or timeout, None if fixed else folder / "time")
             finally:
-                _stop(child)
+                children.stop(child)
         if status != 0 or not (folder / "result").exists():
             last = (folder / "log").read_text(errors="replace").strip()[-300:]
             raise CrashError(
@@ -109,17 +105,3 @@ def _deadline(requests: Path) -> float:
     with suppress(OSError, ValueError):
         return max(map(float, requests.read_text().split()))
     return -math.inf
-
-
-def _stop(child: "subprocess.Popen[bytes]") -> None:
-    """End a child that still runs, and whatever a trusted script made it start."""
-    if child.poll() is not None:
-        return
-    offspring = []
-    with suppress(psutil.Error):
-        offspring = psutil.Process(child.pid).children(recursive=True)
-    child.kill()
-    for process in offspring:
-        with suppress(psutil.Error):
-            process.kill()
-    child.wait()

@@ -63,7 +63,7 @@ class Operators:
             # The two sides of a thin body nearly cancel, which magnifies the error of each.
             thickness = 2 * self.domain.volumes.sum() / self.space.areas.sum()
             width = self.space.areas.sum() ** (1 / (self.domain.dim - 1))
-            accuracy = max(self.tolerance * min(0.1, thickness / width), 1e-13)
+            accuracy = max(self.tolerance * min(0.2, 2 * thickness / width), 1e-13)
             # The far-field rule's error falls like reach⁻⁵, and is then about 3e-5 of H.
             flatness = np.average(self.space.radii, weights=self.space.masses) / (2 * thickness)
             reach = 2.3 * float(np.clip(flatness**0.2, 1, 2.5))
