@@ -52,7 +52,7 @@ def measure(
         out.seek(0)
         err.seek(0)
         if child.returncode:
-            return {"failed": err.read().strip().rpartition("\n")[2][:100]}
+            return {"failed": err.read().strip().rpartition("\n")[2][:100] or "killed"}
         result = json.loads(out.read().strip().rpartition("\n")[2])
     return result | {"peak_mb": max(result["peak_mb"], peak / 2**20)}
 

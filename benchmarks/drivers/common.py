@@ -29,10 +29,10 @@ def node_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return sum(np.bincount(nodes, quarters, len(points)) for nodes in cells.T)
 
 
-def evaluation_seconds(field: Field, M: np.ndarray, count: int = 15) -> float:
-    """The median time of `field`, each time for M under a new random rotation."""
+def evaluation_seconds(field: Field, M: np.ndarray, count: int = 400) -> float:
+    """The median time of `field` over up to 10 s, each time for M under a new random rotation."""
     rng, times = np.random.default_rng(0), []
-    while len(times) < count and (sum(times) < 15 or len(times) < 3):
+    while len(times) < count and (sum(times) < 10 or len(times) < 3):
         turned = np.einsum("ij,jk->ik", M, np.linalg.qr(rng.normal(size=(3, 3)))[0], order="C")
         start = time.perf_counter()
         field(turned)

@@ -108,14 +108,16 @@ def _gradient(
 @kernel
 def _surface_load(values: Array, slots: Array, areas: Array, hats: Array, size: int) -> Array:
     dim = slots.shape[1]
-    load = np.zeros(size)
+    load, share = np.zeros(size), 1 / (dim * (dim + 1))
     for k in range(len(slots)):
-        area = times(1 / (dim * (dim + 1)), row(areas, k))
-        total = 0.0
-        for a in range(dim):
-            total += dot(area, row(values, slots[k, a]))
-        for a in range(dim):
-            load[hats[k, a]] += total + dot(area, row(values, slots[k, a]))
+        area = times(share, row(areas, k))
+        a = dot(area, row(values, np.uint32(slots[k, 0])))
+        b = dot(area, row(values, np.uint32(slots[k, 1])))
+        c = dot(area, row(values, np.uint32(slots[k, 2]))) if dim == 3 else 0.0
+        load[np.uint32(hats[k, 0])] += 2 * a + b + c
+        load[np.uint32(hats[k, 1])] += a + 2 * b + c
+        if dim == 3:
+            load[np.uint32(hats[k, 2])] += a + b + 2 * c
     return load
 
 

@@ -18,7 +18,8 @@ from ..errors import InputError
 
 _DECAY = 12.0  # sine modes with λT above this are dropped
 _MARGIN = 2  # keeps the kink of the tail's periodic copy away from the splines
-_PARTS, _TILE = 4, 64
+_PARTS = 4
+_SMALL_PRODUCT = 200_000  # multiplications; BLAS wakes no threads of its own for so few
 
 
 def grid_shape(extent: Array, spacing: float) -> Array:
@@ -117,35 +118,20 @@ def _transform(grid: Array, basis: Array) -> Array:
     n, k = basis.shape
     rest = len(grid) // n
     source, result = grid.reshape(n, rest), np.empty((rest, k))
-    for tile in prange((rest + _TILE - 1) // _TILE):
-        _transform_tile(source, basis, np.int64(tile) * _TILE, result)
+    width = max(min(_SMALL_PRODUCT // (n * k), (rest + 1) // 2), 1)
+    for tile in prange((rest + width - 1) // width):
+        first = np.int64(tile) * width
+        _transform_tile(source, first, basis, result[first : first + width])
     return result.ravel()
 
 
 @kernel
-def _transform_tile(source: Array, basis: Array, first: int, result: Array) -> None:
-    """Loops of one fixed length vectorise with no remainder, whatever the grid's shape."""
-    n, k = basis.shape
-    count = min(_TILE, source.shape[1] - first)
-    tile, sums = np.zeros((n + 3, _TILE)), np.empty(_TILE)
-    for j in range(n):
-        for r in range(count):
+def _transform_tile(source: Array, first: int, basis: Array, result: Array) -> None:
+    tile = np.empty((len(basis), len(result)))
+    for j in range(len(basis)):
+        for r in range(len(result)):
             tile[j, r] = source[j, np.uint64(first + r)]
-    for c in range(k):
-        for r in range(_TILE):
-            sums[r] = 0.0
-        for j in range(0, n, 4):  # rows beyond the last are zero
-            b0, b1 = basis[j, c], basis[min(j + 1, n - 1), c]
-            b2, b3 = basis[min(j + 2, n - 1), c], basis[min(j + 3, n - 1), c]
-            for r in range(_TILE):
-                sums[r] += (
-                    b0 * tile[j, r]
-                    + b1 * tile[j + 1, r]
-                    + b2 * tile[j + 2, r]
-                    + b3 * tile[j + 3, r]
-                )
-        for r in range(count):
-            result[np.uint64(first + r), c] = sums[r]
+    np.dot(tile.T, basis, result)
 
 
 @helper

@@ -56,7 +56,7 @@ class AirSizes:
         bulk = (volumes / (np.pi * (dim + 1) / 3)) ** (1 / dim)
         radii = steady(np.sqrt(bulk * dim * volumes / np.bincount(owner, areas)))[bodies]
         # Errors pile up across a wide gap, so there sizes must grow more slowly.
-        growth = 1.2 if rough else 1.6 - 0.9 * np.minimum(gap / radii, 1)
+        growth = 1.2 if rough else 2.0 - 1.3 * np.minimum(gap / steady(bulk)[bodies], 1)
         self._slope = np.minimum(growth * self._mean / radii, _STEEPEST)
         self._tree = KDTree(points)
 

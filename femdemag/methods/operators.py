@@ -34,8 +34,8 @@ class Operators:
         # Errors are measured over the volume, in which the small cells of a graded mesh, or a
         # small body beside a large one, would hardly count.
         sizes = domain.weights ** (1 / domain.dim)
-        grading = min(1.0, 4 * sizes.min() / np.average(sizes, weights=domain.weights))
-        self.tolerance = max(tolerance * float(grading), min(tolerance, 1e-9))
+        grading = min(1.0, 3 * sizes.min() / np.average(sizes, weights=domain.weights))
+        self.tolerance = max(tolerance * float(grading) ** 1.25, min(tolerance, 1e-9))
         self.warm_start = warm_start
         with clock.building("assembly"):
             self.stiffness, coupling = assemble(domain.points, domain.cells, gradient=True)
@@ -63,7 +63,7 @@ class Operators:
             # The two sides of a thin body nearly cancel, which magnifies the error of each.
             thickness = 2 * self.domain.volumes.sum() / self.space.areas.sum()
             width = self.space.areas.sum() ** (1 / (self.domain.dim - 1))
-            accuracy = max(self.tolerance * min(0.2, 2 * thickness / width), 1e-13)
+            accuracy = max(self.tolerance * min(self._fineness, 5 * thickness / width), 1e-13)
             # The far-field rule's error falls like reach⁻⁵, and is then about 3e-5 of H.
             flatness = np.average(self.space.radii, weights=self.space.masses) / (2 * thickness)
             reach = 2.3 * float(np.clip(flatness**0.2, 1, 2.5))
@@ -100,12 +100,12 @@ class Operators:
     def projected(self, solver: Multigrid, load: Array) -> Array:
         """Solve with a surface mass matrix."""
         with self.clock.evaluating("surface projections", solver):
-            # Its error is rough, so the gradient magnifies it by the number of cells across.
             return solver.solve(load, max(self.tolerance * self._fineness, 1e-15))
 
     @cached_property
     def _fineness(self) -> float:
-        return min(float(np.median(self.space.radii)), 0.1)
+        """Errors in boundary values are rough, and the gradient divides them by about this."""
+        return min(1.5 * float(np.median(self.space.radii)), 0.1)
 
     def boundary_values(self, load: Array) -> Array:
         """The continuous function on the `boundary` nodes with this `load` per surface hat."""
