@@ -86,6 +86,8 @@ def plot(results: Results, path: Path) -> None:
             axes.barh(places, values, 0.85 / len(solvers), label=solver, log=True)
     for axes, label in zip(panels, [*QUANTITIES.values(), "energy error (%)"], strict=True):
         axes.set_xlabel(label)
+        axes.set_xlim(left=axes.get_xlim()[0] / 4)  # so that the shortest bar shows
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
     panels[0].set_yticks(range(len(results)), list(results))
     panels[0].invert_yaxis()
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)

@@ -12,6 +12,7 @@ PAIRS = {"ball": ("ball100k", "ball1m"), "film": ("film30k", "film300k")}
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shapes", nargs="*", choices=list(PAIRS), default=list(PAIRS))
+    parser.add_argument("--thread-cases", nargs="*", default=["ball20k", "ball100k", "film30k"])
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--out", type=Path, default=Path("out/benchmarks"))
     args = parser.parse_args()
@@ -25,7 +26,7 @@ def main() -> None:
     run("cube_flower", args.threads)  # so that no timed run compiles
     print(hardware(args.threads), end="\n\n")
     rows = []
-    for case in ("ball20k", "ball100k", "film30k"):
+    for case in args.thread_cases:
         one, two = (run(case, threads)["evaluation"] for threads in (1, 2))
         rows.append([case, f"{1e3 * one:.1f}", f"{1e3 * two:.1f}", f"{one / two:.2f}×"])
     print(table(["Case", "1 thread (ms)", "2 threads (ms)", "Gain"], rows), end="\n\n", flush=True)

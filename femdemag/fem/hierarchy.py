@@ -48,7 +48,8 @@ def build_hierarchy(matrix: Any, coarsen: bool) -> tuple[Hierarchy, Array]:
         transfers.append(sliced(as_rows(p.T.tocsr()), orders[k + 1], places[k], single))
     coarsest = np.pad(matrices[-1].toarray(), (0, 1))[np.ix_(orders[-1], orders[-1])]
     hierarchy = Hierarchy(
-        sliced(as_rows(matrix), orders[0], places[0], np.empty(0)),
+        # Joining copies into NumPy's memory, which unlike Numba's lies on huge pages.
+        joined([sliced(as_rows(matrix), orders[0], places[0], np.empty(0))]),
         joined(lowers),
         joined(uppers),
         joined(backwards),
