@@ -16,6 +16,7 @@ from femdemag.io.surfaces import read_surface
 from femdemag.io.tables import read_points
 from femdemag.io.vtu import write_pvd
 from femdemag.io.writers import write_mesh
+from femdemag.magnet import Magnet
 from femdemag.mesh import Mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::femdemag.errors.FemdemagWarning")
@@ -113,7 +114,7 @@ def test_damaged_collections(tmp_path):
     for content in damaged(path.read_bytes()):
         path.write_bytes(content)
         with suppress(FemdemagError):
-            assert np.array_equal(meshes.read_mesh(path).cells, CELLS)
+            assert np.array_equal(Magnet.from_file(path).cells, CELLS)
 
 
 def test_damaged_nmesh_h5(tmp_path):

@@ -190,7 +190,7 @@ def _value(text: str) -> Value:
 
 
 def _exists(text: str) -> bool:
-    return os.path.exists(os.path.expanduser(text))
+    return "\0" not in text and os.path.exists(os.path.expanduser(text))
 
 
 def _state_option(state: str, text: str) -> tuple[str, object]:

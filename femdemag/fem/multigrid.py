@@ -28,6 +28,7 @@ class Multigrid:
         self.size = matrix.shape[0]
         self.iterations = 0
         self.matrix = sp.csr_matrix(matrix)
+        self.matrix.sum_duplicates()  # the smoother needs each diagonal in one entry
         self._history = History(self.size) if warm else None
         if self.size:
             self._hierarchy, self._places = build_hierarchy(self.matrix, coarsen)
