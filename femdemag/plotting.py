@@ -271,7 +271,7 @@ def _rendered(scene: tuple[Any, ...]) -> Array:
             cause = f"no result in {_RENDER_SECONDS} s"
         # Without OpenGL, some versions of VTK give a blank image and no error.
         if not cause and np.ptp(image := pickle.loads(exchange.read_bytes())):
-            return image
+            return image.view(np.uint8)  # Matplotlib 3.9 does not know an unpickled dtype
     raise FemdemagError(
         f"VTK cannot render off screen here ({cause or 'a blank image'}). It needs OpenGL: on "
         "Debian or Ubuntu, `sudo apt-get install libegl1 libegl-mesa0 libgl1-mesa-dri`. "
