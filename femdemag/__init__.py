@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from .api.results import load as load
     from .api.solution import Solution as Solution
     from .api.solver import DemagSolver as DemagSolver
+    from .materials.laws import PermanentMagnet as PermanentMagnet
+    from .materials.laws import SoftMagnet as SoftMagnet
     from .methods.hybrid.scheme import Hybrid as Hybrid
     from .methods.truncated import Truncated as Truncated
     from .studies.batch.job import Job as Job
@@ -53,8 +55,10 @@ _HOMES = {
     "Hybrid": "methods.hybrid.scheme",
     "Job": "studies.batch.job",
     "Magnet": "api.magnet",
+    "PermanentMagnet": "materials.laws",
     "RegularizedSolution": "studies.regularized",
     "Series": "studies.series",
+    "SoftMagnet": "materials.laws",
     "Solution": "api.solution",
     "Truncated": "methods.truncated",
     "demag_tensor": "studies.tensor",

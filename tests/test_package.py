@@ -26,6 +26,7 @@ LAYERS = [
     "meshing",
     "methods",
     "post",
+    "materials",
     "viz",
     "api",
     "shapes",

@@ -1,0 +1,1 @@
+"""Materials: their laws, the built-in table, and the equilibrium that they take on."""
