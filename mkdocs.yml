@@ -66,12 +66,14 @@ nav:
       - command.md
       - geometry.md
       - magnetization.md
+      - material-data.md
       - formats.md
       - studies.md
       - gallery.md
   - Reference:
       - reference/magnet.md
       - reference/magnetization.md
+      - reference/materials.md
       - reference/solver.md
       - reference/solution.md
       - reference/studies.md

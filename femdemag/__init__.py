@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .api.solver import DemagSolver as DemagSolver
     from .materials.laws import PermanentMagnet as PermanentMagnet
     from .materials.laws import SoftMagnet as SoftMagnet
+    from .materials.table import material as material
     from .methods.hybrid.scheme import Hybrid as Hybrid
     from .methods.truncated import Truncated as Truncated
     from .studies.batch.job import Job as Job
@@ -63,6 +64,7 @@ _HOMES = {
     "Truncated": "methods.truncated",
     "demag_tensor": "studies.tensor",
     "load": "api.results",
+    "material": "materials.table",
     "principal_factors": "studies.tensor",
     "read_frames": "studies.frames",
     "read_magnetization": "api.magnetization",

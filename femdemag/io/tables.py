@@ -7,7 +7,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 
 import numpy as np
@@ -33,13 +33,17 @@ _UNIT_OF_M = re.compile(r"[kM]?A\s*/\s*c?m|k?A[ ·]?m\^?-1|m?T|[Tt]esla|emu/\S+"
 
 @dataclass
 class Table:
-    """The cells of a CSV file as text; `header` is empty if it has none."""
+    """The cells of a CSV file as text; `header` is empty if it has none.
+
+    `above` has all lines before the numbers: titles, comments, names and units.
+    """
 
     path: PathLike
     header: list[str]
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    above: list[list[str]] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -212,6 +216,7 @@ def read_table(path: PathLike) -> Table:
                 above.append((0 if comment else number, cells))
         if not table.rows:
             raise FileError(f"{path} holds no rows of numbers. Give one point or vector per row.")
+        table.above = [cells for _, cells in above]
         _drop_totals(table)
         _find_header(table, above)
         return table

@@ -1,13 +1,15 @@
 """The two kinds of material, which stand wherever a magnetization does."""
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.errors import InputError
+from ..base.errors import FileError, InputError
 from ..base.validation import positive
+from ..io.bh_tables import read_bh_table
+from ..io.source import PathLike, as_path
 from .curve import Curve
 
 _LARGEST_REMANENCE = 5.0  # T; the best magnets have 1.5
@@ -87,6 +89,25 @@ class SoftMagnet:
                 object.__setattr__(self, name, value)
         else:
             raise InputError("Give a SoftMagnet either mu_r, or both H and B.")
+
+    @classmethod
+    def from_csv(cls, path: PathLike) -> Self:
+        """Read a B-H table as vendors publish it. The material takes the file's name.
+
+        The header names the columns in either order: H in A/m, kA/m, A/cm, Oe or kOe, and B or
+        the polarization J in T, mT, G or kG. Without units, A/m and T are taken with a warning
+        if the values allow no other reading, and otherwise the file is refused.
+
+        >>> with open("steel.csv", "w") as file:
+        ...     print("B (kG),H (Oe)", "10,2", "15,20", "18,150", sep="\\n", file=file)
+        >>> fd.SoftMagnet.from_csv("steel.csv")
+        SoftMagnet(4 points up to 1.8 T, name='steel.csv')
+        """
+        H, B = read_bh_table(path)
+        try:
+            return cls(H=H, B=B, name=as_path(path).name)
+        except InputError as error:
+            raise FileError(f"{path}: {error}") from None
 
     def __repr__(self) -> str:
         name = f", name={self.name!r}" if self.name else ""
