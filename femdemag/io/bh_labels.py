@@ -14,7 +14,7 @@ FLUX_UNITS = {"T": 1.0, "mT": 1e-3, "G": 1e-4, "kG": 0.1}
 _AMPERE = r"(?:a|amps?|amperes?)(?:[ .*-]?t(?:urns?)?)?"
 _PER = r"(?:\s*/\s*{0}|[ .*]?{0}\^?-1)"
 _METRE = r"m(?:et(?:er|re)s?)?"
-_KILO = r"k(?:ilo)?[ -]?"
+_KILO = r"k(?:ilo)?"
 _SPELLINGS = {
     "A/m": _AMPERE + _PER.format(_METRE),
     "kA/m": _KILO + _AMPERE + _PER.format(_METRE),
@@ -22,7 +22,7 @@ _SPELLINGS = {
     "Oe": r"oe(?:rsteds?)?",
     "kOe": _KILO + r"oe(?:rsteds?)?",
     "T": r"t(?:eslas?)?|(?:wb|v[ .*]?s)\s*/\s*m\^?2",
-    "mT": r"m(?:illi[ -]?)?t(?:eslas?)?",
+    "mT": r"m(?:illi)?t(?:eslas?)?",
     "G": r"g(?:s|auss(?:es)?)?",
     "kG": _KILO + r"g(?:s|auss(?:es)?)?",
 }
@@ -104,4 +104,5 @@ def _plain(text: str) -> str:
     text = re.sub(r"(?=[⁻¹²³⁴])(?<!⁻)", "^", text)
     text = unicodedata.normalize("NFKC", text).lower()
     text = text.translate(str.maketrans("−–·⋅_", "--.. ", "{}$\\"))
+    text = re.sub(r"\b(k|kilo|milli)[ -](?=[agot])", r"\1", text)
     return re.sub(r"\s+per\s+", "/", text)
