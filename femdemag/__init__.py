@@ -25,6 +25,7 @@ from .base.units import MU0 as MU0
 if TYPE_CHECKING:
     from . import shapes as shapes
     from . import states as states
+    from .api.assembly import combine as combine
     from .api.magnet import Magnet as Magnet
     from .api.magnetization import read_magnetization as read_magnetization
     from .api.results import load as load
@@ -62,6 +63,7 @@ _HOMES = {
     "SoftMagnet": "materials.laws",
     "Solution": "api.solution",
     "Truncated": "methods.truncated",
+    "combine": "api.assembly",
     "demag_tensor": "studies.tensor",
     "load": "api.results",
     "material": "materials.table",

@@ -1,8 +1,10 @@
-"""Ready-made magnets: a box, a sphere, an ellipsoid, a cylinder, a ring, and three 2D shapes.
+"""Ready-made magnets: a box, a sphere, an ellipsoid, a cylinder, a ring, an arc, and 2D shapes.
 
 Every length is in `unit`. `mesh_size` is the edge length of the cells; without one, a size is
 chosen that resolves curved and thin parts. Shapes are centred at `center`, by default the origin.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +15,7 @@ from .base.units import canonical_unit
 from .base.validation import positive, real_array
 from .meshing.recipe import Recipe
 
-__all__ = ["box", "cylinder", "disk", "ellipse", "ellipsoid", "rectangle", "ring", "sphere"]
+__all__ = ["arc", "box", "cylinder", "disk", "ellipse", "ellipsoid", "rectangle", "ring", "sphere"]
 
 
 def box(
@@ -74,13 +76,32 @@ def ring(
 
     The segments are regions 1, 2, ..., counterclockwise; region 1 is centred on the +x axis.
     """
-    inner, outer = positive(inner_radius, "inner_radius"), positive(outer_radius, "outer_radius")
-    if inner >= outer:
-        raise InputError(f"inner_radius ({inner:g}) must be less than outer_radius ({outer:g}).")
+    lengths = _ring_lengths(inner_radius, outer_radius, height)
     if isinstance(segments, bool) or not isinstance(segments, int | np.integer) or segments < 1:
         raise InputError(f"segments must be a whole number of at least 1, not {segments!r}.")
-    lengths = [inner, outer, positive(height, "height")]
     return _shape("ring", lengths, mesh_size, unit, center, int(segments))
+
+
+def arc(
+    inner_radius: float,
+    outer_radius: float,
+    height: float,
+    angle: float,
+    mesh_size: float | None = None,
+    unit: str = "m",
+    center: ArrayLike = (0, 0, 0),
+) -> Magnet:
+    """A segment of a ring about z that spans `angle` degrees, centred on the +x axis.
+
+    `center` is the point on the ring's axis at mid height.
+
+    >>> pole = fd.shapes.arc(20, 24, 10, 60, mesh_size=3, unit="mm")
+    """
+    lengths = _ring_lengths(inner_radius, outer_radius, height)
+    degrees = positive(angle, "angle")
+    if degrees > 360:
+        raise InputError(f"angle is {degrees:g} degrees, more than a full turn. Give at most 360.")
+    return _shape("ring", lengths, mesh_size, unit, center, angle=math.radians(degrees))
 
 
 def rectangle(
@@ -104,6 +125,14 @@ def ellipse(
     return _shape("ellipse", _lengths(radii, 2, "radii"), mesh_size, unit, center)
 
 
+def _ring_lengths(inner_radius: float, outer_radius: float, height: float) -> list[float]:
+    inner = positive(inner_radius, "inner_radius")
+    outer = positive(outer_radius, "outer_radius")
+    if inner >= outer:
+        raise InputError(f"inner_radius ({inner:g}) must be less than outer_radius ({outer:g}).")
+    return [inner, outer, positive(height, "height")]
+
+
 def _lengths(values: ArrayLike, count: int, what: str) -> list[float]:
     array = real_array(values, what)
     if array.shape not in ((), (count,)):
@@ -118,6 +147,7 @@ def _shape(
     unit: str,
     center: ArrayLike,
     segments: int = 1,
+    angle: float | None = None,
 ) -> Magnet:
     origin = real_array(center, "center")
     dim = 2 if name in ("rectangle", "ellipse") else 3
@@ -132,7 +162,7 @@ def _shape(
             f"The shape's lengths differ by a factor of {1 / min(ratios):.3g}, and at most 1e5 "
             "can be meshed. Check that they are all in the same unit."
         )
-    content = {"name": name, "lengths": ratios, "segments": segments}
+    content = {"name": name, "lengths": ratios, "segments": segments, "angle": angle}
     recipe = Recipe("shape", content, canonical_unit(unit), scale, (*origin.tolist(), 0.0)[:3])
     magnet = magnet_from_recipe(recipe, mesh_size)
     magnet.format = "shape"

@@ -1,8 +1,8 @@
 """The magnet: a validated mesh, and the ways to get one."""
 
+import copy
 import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar, cast
@@ -10,25 +10,23 @@ from typing import Any, Generic, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.errors import FemdemagWarning, InputError, log
-from ..base.timing import announce
+from ..base.errors import InputError
 from ..base.types import Array, FloatArray, IndexArray
 from ..base.units import canonical_unit, metres_per
 from ..base.validation import positive, real_array
 from ..io.arrays import NamedArrays
 from ..io.data import MeshData
 from ..mesh import conformity, contact
-from ..mesh.curves import curves_through
 from ..mesh.mesh import Mesh
+from ..mesh.motion import Motion, Move, Rotation
 from ..mesh.selection import Choice
-from ..meshing.geometry import Geometry, mesh_recipe, read_recipe
+from ..meshing.assembly import mesh_any
+from ..meshing.geometry import Geometry
+from ..meshing.placing import moved_mesh
 from ..meshing.recipe import Background, Recipe
+from .files import read_file
 
 _Value = TypeVar("_Value")
-
-
-class AssumedUnitWarning(FemdemagWarning):
-    """Neither a file nor the caller gave a length unit."""
 
 
 class _FromMesh(Generic[_Value]):
@@ -65,8 +63,8 @@ class Magnet:
         region_groups: name to region numbers, for the file's groups that span several regions.
         point_data, cell_data: the arrays of the file, by name, with a row per node or cell.
             A unit other than A/m that the file states for one is added to its name: "M [kA/m]".
-        source: the file that the magnet was read from, or None.
-        format: that file's format, or "arrays" or "shape", or the kind of mesh object.
+        source: the file that the magnet was read from, or None; of an assembly, the first.
+        format: that file's format, or "arrays", "shape", "assembly", or the kind of mesh object.
         unit_assumed: True if neither the file nor the caller gave a unit, so that it is metres.
 
     Bodies may touch, but bodies that overlap raise InputError. Cells that share nodes but whose
@@ -103,6 +101,7 @@ class Magnet:
         self.source: Path | None = None
         self.format = "arrays"
         self._geometry: Geometry | None = None
+        self._sources: list[Path] = []
 
     @classmethod
     def from_file(
@@ -161,6 +160,35 @@ class Magnet:
         unit = None if unit is None else canonical_unit(unit)
         return magnet_from_data(with_regions(from_object(obj), regions, exclude), unit, cls)
 
+    def moved(self, offset: ArrayLike) -> Self:
+        """A copy that is shifted by the (d,) `offset`, in the magnet's unit.
+
+        >>> float(fd.shapes.box(2, mesh_size=1).moved((0, 0, 3)).points[:, 2].min())
+        2.0
+        """
+        return self._after(Move(None, offset).motion(self.dim))
+
+    def rotated(self, axis: ArrayLike | str, degrees: float, about: ArrayLike = (0, 0, 0)) -> Self:
+        """A copy that is turned by the right-hand rule, with the vectors among its arrays.
+
+        Args:
+            axis: a (3,) direction, or "x", "y" or "z". In 2D it must be along z.
+            degrees: the angle. Quarter turns about x, y and z are exact.
+            about: (d,) a point on the axis, in the magnet's unit.
+
+        >>> bar = fd.shapes.box((4, 1, 1), mesh_size=1).rotated((0, 0, 1), 90)
+        >>> np.ptp(bar.points, axis=0).tolist()
+        [1.0, 4.0, 1.0]
+        """
+        return self._after(Rotation(None, axis, degrees, about).motion(self.dim))
+
+    def _after(self, motion: Motion) -> Self:
+        result = copy.copy(self)
+        result._mesh = moved_mesh(self._mesh, motion)
+        if self._geometry is not None:
+            result._geometry = self._geometry.after(motion)
+        return result
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh; the extension chooses the format.
 
@@ -171,7 +199,7 @@ class Magnet:
         from ..io.companions import with_companions
         from ..io.writers.meshes import write_mesh
 
-        write_mesh(path, self._mesh, with_companions([self.source] if self.source else []))
+        write_mesh(path, self._mesh, with_companions(sources_of(self)))
 
     @classmethod
     def _from_arrays(cls, data: MeshData, unit: str, names: dict[str, int], order: int = 1) -> Self:
@@ -213,6 +241,18 @@ def geometry_of(magnet: Magnet) -> Geometry | None:
     return magnet._geometry
 
 
+def sources_of(magnet: Magnet) -> list[Path]:
+    """The files that `magnet` and all its parts were read from, which no output may replace."""
+    require_magnet(magnet)
+    return list(dict.fromkeys(filter(None, [magnet.source, *magnet._sources])))
+
+
+def set_sources(magnet: Magnet, files: Iterable[Path]) -> None:
+    """Record the `files` that `magnet` was read from."""
+    magnet._sources = list(files)
+    magnet.source = next(iter(magnet._sources), None)
+
+
 def exact_volume(magnet: Magnet) -> float | None:
     """The volume of the CAD model behind `magnet`, in its unit, if there is one."""
     geometry = geometry_of(magnet)
@@ -230,47 +270,22 @@ def magnet_for_order(
     step: int | None,
     allow_shell: bool,
     kind: type[Magnet] = Magnet,
+    graded: bool = False,
 ) -> Any:
-    """`Magnet.from_file` for the class `kind`, with a default mesh for elements of this `order`."""
-    from ..io.detect import GEOMETRY_KINDS, sniff
-    from ..io.source import as_path
+    """`Magnet.from_file` for the class `kind`, with a default mesh for elements of this `order`.
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path must be a file name, not a {type(path).__name__}. "
-            "For a mesh object, use Magnet.from_mesh."
-        )
-    file = as_path(path)
-    unit = None if unit is None else canonical_unit(unit)
-    format = sniff(file)
-    if format in GEOMETRY_KINDS:
-        if step is not None:
-            raise InputError(f"{file} is a geometry and has no steps. Leave out the step.")
-        recipe, assumed = read_recipe(file, format, unit, regions, exclude, allow_shell)
-        magnet = magnet_from_recipe(replace(recipe, order=order), mesh_size, kind=kind)
-        magnet.format = format
-        magnet.unit_assumed = assumed
+    If `graded`, an OpenCASCADE model without sizes of its own gets the default mesh of `combine`.
+    """
+    file = read_file(path, mesh_size, unit, regions, exclude, step=step, allow_shell=allow_shell)
+    if file.recipe.kind == "mesh":
+        magnet = magnet_from_data(file.recipe.content, unit and canonical_unit(unit), kind)
     else:
-        from ..io.reading import read_mesh
-        from ..io.subset import with_contacts_joined, with_regions
-
-        if mesh_size is not None:
-            raise InputError(
-                f"{file} is a mesh already and is not remeshed. Leave out the mesh size, or "
-                "give the geometry that it was made from."
-            )
-        with announce("Reading the mesh"):
-            data = with_regions(read_mesh(file, step=step), regions, exclude)
-            magnet = magnet_from_data(with_contacts_joined(data), unit, kind)
-    magnet.source = file.resolve()
-    if magnet.unit_assumed:
-        # Not logged as a warning: the command prints those, and has this in its summary.
-        message = (
-            f"{file} states no length unit, so metres were assumed. Say what its numbers "
-            'mean with unit="m", "mm", "um" or "nm".'
-        )
-        log.info(message)
-        warnings.warn(message, AssumedUnitWarning, stacklevel=3)
+        recipe = replace(file.recipe, order=2 if graded else order, graded=graded)
+        magnet = magnet_from_recipe(recipe, mesh_size, kind=kind)
+    magnet.format = file.format
+    magnet.unit_assumed = file.unit_assumed
+    magnet.source = file.path.resolve()
+    file.warn_of_unit(stacklevel=3)
     return magnet
 
 
@@ -307,11 +322,7 @@ def magnet_from_recipe(
 ) -> Any:
     """A magnet of the class `kind`, meshed at `mesh_size` or at the sizes of a `background`."""
     size = None if mesh_size is None else positive(mesh_size, "mesh_size")
-    mesh, geometry = mesh_recipe(recipe, size, background)
-    data = MeshData(mesh.points, mesh.cells, mesh.regions, mesh.region_names, recipe.unit, "arrays")
-    data.region_groups = {name: tuple(numbers) for name, numbers in mesh.region_groups.items()}
-    midpoints = mesh.points[mesh.edges].mean(axis=1) + mesh.bulges
-    data.curves = curves_through(mesh.points, mesh.edges, midpoints)
+    data, geometry = mesh_any(recipe, size, background)
     magnet = magnet_from_data(data, None, kind, recipe.order)
     magnet._geometry = geometry
     return magnet
@@ -328,7 +339,7 @@ def remeshed(magnet: Magnet, sizes: ArrayLike) -> Magnet:
         raise InputError(f"Give a size above zero for each of the {len(magnet.points)} nodes.")
     background = (magnet.points, magnet.cells, lengths)
     result = magnet_from_recipe(magnet._geometry.recipe, None, background, type(magnet))
-    result.source = magnet.source
+    set_sources(result, sources_of(magnet))
     result.format = magnet.format
     result.unit_assumed = magnet.unit_assumed
     return result

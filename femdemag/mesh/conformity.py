@@ -22,18 +22,24 @@ _BATCH = 512  # nodes examined at once; the search ends at the first crack
 
 
 def check_faces(mesh: Mesh) -> None:
-    """Warn if the mesh has a crack. Only the surface is searched, so this costs little."""
+    """Warn if the mesh has a crack."""
+    if (cells := first_crack(mesh)) is not None:
+        warn(
+            f"The faces of cells {cells[0]} and {cells[1]} touch but do not match, so the mesh "
+            "has cracks that count as surface: solving is slower and less accurate. Remesh "
+            "without hanging nodes. If bricks were cut into tetrahedra, give the bricks "
+            "themselves, or cut neighbours along the same diagonal."
+        )
+
+
+def first_crack(mesh: Mesh) -> tuple[int, int] | None:
+    """Two cells on either side of a crack, if any. Only the surface is searched, which is quick."""
     surface = _Surface(mesh)
     suspects = surface.folded_nodes()
     for part in topology.chunks(len(suspects), _BATCH):
         if (cells := surface.crack_at(suspects[part])) is not None:
-            warn(
-                f"The faces of cells {cells[0]} and {cells[1]} touch but do not match, so the mesh "
-                "has cracks that count as surface: solving is slower and less accurate. Remesh "
-                "without hanging nodes. If bricks were cut into tetrahedra, give the bricks "
-                "themselves, or cut neighbours along the same diagonal."
-            )
-            return
+            return cells
+    return None
 
 
 class _Surface:

@@ -52,11 +52,8 @@ def check_overlaps(mesh: Mesh) -> None:
         for i, j in zip(*batch, strict=True):
             if i == j or not bodies[i].enters(bodies[j]):
                 continue
-            first, second = members[i][0], members[j][0]
-            which = (
-                f"The bodies of cell {first} (region {mesh.regions[first]}) and of cell {second} "
-                f"(region {mesh.regions[second]})"
-            )
+            first, second = (_cell_label(mesh, members[k][0]) for k in (i, j))
+            which = f"The bodies of {first} and of {second}"
             if bodies[i].enters_deeply(bodies[j]):
                 raise InputError(
                     f"{which} overlap, so their common volume would count twice. Move them "
@@ -68,6 +65,12 @@ def check_overlaps(mesh: Mesh) -> None:
             f"{slivers} overlap in thin slivers, as meshes that do not match on a curved contact "
             "do. The slivers count twice; fragment the solids before meshing to avoid them."
         )
+
+
+def _cell_label(mesh: Mesh, cell: int) -> str:
+    number = mesh.regions[cell]
+    names = [f", {name!r}" for name, own in mesh.region_names.items() if own == number]
+    return f"cell {cell} (region {number}{''.join(names[:1])})"
 
 
 def _cell_bodies(twins: IndexArray, corners: int) -> tuple[int, IndexArray]:

@@ -3,13 +3,16 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..base.errors import FileError, MeshingError, warn
 from ..base.timing import announce
 from ..base.units import metres_per
+from ..mesh.motion import Motion
 from ..mesh.selection import Choice, listed
+from .layout import sources
 from .process import CrashError, StoppedError, run_job
 from .recipe import Background, Meshed, Recipe
 
@@ -22,6 +25,13 @@ class Geometry:
     volume: float | None  # in unit³ (unit² in 2D); None if the geometry has only facets
     mesh_size: float  # in unit; the typical edge length where sizes vary
     order: int = 1  # 2 if the mesh is the coarser default one for that order
+    given_size: float | None = None  # the mesh size that was asked for, if any
+    is_cad: bool = False  # whether it is one OpenCASCADE model, and not an assembly
+
+    def after(self, motion: Motion) -> "Geometry":
+        """The same geometry after a further rigid `motion`."""
+        earlier = self.recipe.motion or Motion()
+        return replace(self, recipe=replace(self.recipe, motion=earlier.then(motion)))
 
 
 def read_recipe(
@@ -118,26 +128,46 @@ def _with_surface(recipe: Recipe, path: Path) -> Recipe:
 def mesh_recipe(
     recipe: Recipe, mesh_size: float | None = None, background: Background | None = None
 ) -> tuple[Meshed, Geometry]:
-    """Mesh at `mesh_size`, at the sizes of a `background` mesh, or else at a default size."""
+    """Mesh at `mesh_size`, at the sizes of a `background` mesh, or else at a default size.
+
+    The recipe is one geometry, and its `motion` is left to the caller.
+    """
+    meshed = run_meshing("generate.mesh", recipe, mesh_size, background)
+    for notice in meshed.notices:
+        warn(notice)
+    geometry = Geometry(
+        recipe, meshed.volume, meshed.mesh_size, meshed.order, mesh_size, meshed.is_cad
+    )
+    return meshed, geometry
+
+
+def run_meshing(
+    job: str, recipe: Recipe, mesh_size: float | None, background: Background | None
+) -> Any:
+    """The result of a meshing `job`, which gets a second, careful try where that can help."""
     arguments = {"recipe": recipe, "mesh_size": mesh_size, "background": background}
     # The time to load the model; the job asks for more once it knows the size of the mesh.
-    seconds = 120.0
-    if recipe.kind == "surface":
-        seconds += 2e-3 * len(recipe.content.triangles)
-    elif recipe.kind != "shape":
-        seconds += 3e-5 * sum(map(len, recipe.content.values()))
+    seconds = 120.0 + _seconds_to_load(recipe)
     with announce("Meshing the geometry"):
         try:
-            meshed = run_job("generate.mesh", arguments, seconds)
+            return run_job(job, arguments, seconds)
         except StoppedError:
             raise
         except MeshingError as error:
             # HXT can crash, and smooth patches of a surface can fail in any way. On the coarse
             # mesh for order 2, the two sides of a thin curved wall can cross.
-            coarse = recipe.order == 2 and mesh_size is None and background is None
+            is_default = mesh_size is None and background is None
+            coarse = is_default and (recipe.order == 2 or recipe.graded)
             if not (coarse or recipe.kind == "surface" or isinstance(error, CrashError)):
                 raise
-            meshed = run_job("generate.mesh", {**arguments, "careful": True}, seconds)
-    for notice in meshed.notices:
-        warn(notice)
-    return meshed, Geometry(recipe, meshed.volume, meshed.mesh_size, meshed.order)
+            return run_job(job, {**arguments, "careful": True}, seconds)
+
+
+def _seconds_to_load(recipe: Recipe) -> float:
+    if recipe.kind == "assembly":
+        return sum(1 + _seconds_to_load(part.recipe) for part in sources(recipe))
+    if recipe.kind == "surface":
+        return 2e-3 * len(recipe.content.triangles)
+    if recipe.kind in ("shape", "mesh"):
+        return 0.0
+    return 3e-5 * sum(map(len, recipe.content.values()))

@@ -7,6 +7,7 @@ from ...base.errors import MeshingError
 from ...base.types import FloatArray, IndexArray
 from ..recipe import Background, Meshed, Recipe
 from . import sizes
+from .grading import mesh_faces_graded
 from .measures import enclosed_volume, measure
 from .midpoints import curved_edges
 from .model import Model, build_model, select
@@ -44,8 +45,25 @@ def mesh(
     surface = recipe.kind == "surface"
     structured = mesh_size is None and background is None
     model = _surface_model(recipe) if surface else build_model(recipe, structured)
+    return mesh_model(model, recipe, mesh_size, background, careful)
+
+
+def set_options() -> None:
+    """Set what every mesh needs, whatever a script has chosen."""
     for name, value in _OPTIONS.items():
         gmsh.option.setNumber(name, value)
+
+
+def mesh_model(
+    model: Model,
+    recipe: Recipe,
+    mesh_size: float | None,
+    background: Background | None,
+    careful: bool,
+) -> Meshed:
+    """Mesh the `model` of `recipe`, as `mesh` does."""
+    surface = recipe.kind == "surface"
+    set_options()
     # Rounded, so that the same shape gets the same mesh in every unit.
     size = None if mesh_size is None else float(f"{mesh_size / model.scale:.12g}")
     if background is not None:
@@ -53,7 +71,7 @@ def mesh(
     if surface:
         size = _mesh_surface(model, recipe, size, background, careful)
     else:
-        size = _mesh_faces(model, recipe, size, background, 1 if careful else recipe.order)
+        size = _mesh_faces(model, recipe, size, background, careful)
     if model.dim == 3 and (flat := mesh_solids(model, try_hxt=not surface and not careful)) > 0.01:
         model.notices.append(
             f"{100 * flat:.0f} % of the cells are very flat, which costs accuracy. Choose a mesh "
@@ -82,6 +100,7 @@ def mesh(
         bulges[kept, : model.dim] * model.scale,
         model.notices,
         model.order,
+        model.exact,
     )
 
 
@@ -95,12 +114,9 @@ def _in_model(background: Background, model: Model, recipe: Recipe) -> Backgroun
 
 
 def _mesh_faces(
-    model: Model, recipe: Recipe, size: float | None, background: Background | None, order: int
+    model: Model, recipe: Recipe, size: float | None, background: Background | None, careful: bool
 ) -> float:
-    """Mesh the faces of a shape, a CAD model or a script; returns the typical size.
-
-    A default size suits elements of this `order`.
-    """
+    """Mesh the faces of a shape, a CAD model or a script; returns the typical size."""
     scripted = recipe.kind == "geo" and size is None and background is None
     if recipe.kind == "geo" and not scripted:
         sizes.drop_own_sizes()
@@ -120,8 +136,11 @@ def _mesh_faces(
         return size
     if scripted and sizes.has_own_sizes():
         return sizes.mesh_faces_as_scripted(model, recipe.unit)
-    model.order = order
-    return sizes.mesh_faces_by_default(model, recipe.unit, sizes.is_curved(), order)
+    if recipe.graded and model.exact:
+        model.order = 2
+        return mesh_faces_graded(model, recipe.unit, careful)
+    model.order = 1 if careful else recipe.order
+    return sizes.mesh_faces_by_default(model, recipe.unit, sizes.is_curved(), model.order)
 
 
 def _check_size(model: Model, size: float, unit: str) -> None:

@@ -38,6 +38,7 @@ class Model:
     volumes: dict[int, float] = field(default_factory=dict)  # by solid
     area: float = 0.0  # of all faces; in 2D the length of all curves
     order: int = 1  # 2 once it has the coarser default mesh for that order
+    largest: dict[int, float] = field(default_factory=dict)  # by region, in a graded mesh
 
     @property
     def solids(self) -> list[tuple[int, int]]:
@@ -55,10 +56,11 @@ class Model:
         return sorted({(dim, abs(tag)) for dim, tag in found})
 
 
-def build_model(recipe: Recipe, structured: bool) -> Model:
+def build_model(recipe: Recipe, structured: bool, fragmented: bool = True) -> Model:
     """Model a shape, a CAD file or a script, and keep the regions that were asked for.
 
-    A script keeps its layers and transfinite constraints only if `structured`.
+    A script keeps its layers and transfinite constraints only if `structured`. OpenCASCADE's
+    solids are joined where they touch, and checked for overlaps, only if `fragmented`.
     """
     if recipe.kind == "shape":
         from .primitives import add_shape
@@ -77,11 +79,9 @@ def build_model(recipe: Recipe, structured: bool) -> Model:
     if model.exact:
         if cad.extent(model.solids).max() < _TINY:
             raise MeshingError(f"The geometry is less than {_TINY:g} across. {_SCALE_ADVICE}")
-        if len(model.solids) > 1:
+        if fragmented and len(model.solids) > 1:
             cad.fragment(model.regions, model.dim)
-        model.volumes = {tag: abs(cad.occ.getMass(dim, tag)) for dim, tag in model.solids}
-        model.true_volume = model.volume
-        model.area = sum(abs(cad.occ.getMass(*face)) for face in model.faces())
+        measure_exactly(model)
         if not min(model.volumes.values()) > 0:
             raise FileError("A solid of the model has no volume. Remove it, or repair the model.")
         if 2 * model.volume / model.area < _TINY / 10:
@@ -91,6 +91,13 @@ def build_model(recipe: Recipe, structured: bool) -> Model:
         tolerance = gmsh.option.getNumber("Geometry.Tolerance")
         gmsh.option.setNumber("Geometry.Tolerance", min(tolerance, 1e-8 * across))
     return model
+
+
+def measure_exactly(model: Model) -> None:
+    """Set the volumes and the area of an OpenCASCADE model."""
+    model.volumes = {tag: abs(cad.occ.getMass(dim, tag)) for dim, tag in model.solids}
+    model.true_volume = model.volume
+    model.area = sum(abs(cad.occ.getMass(*face)) for face in model.faces())
 
 
 def select(model: Model, recipe: Recipe) -> None:

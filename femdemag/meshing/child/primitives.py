@@ -6,8 +6,11 @@ from typing import Any
 import pygmsh
 
 
-def add_shape(name: str, lengths: list[float], segments: int) -> None:
-    """Model a shape about the origin; `lengths` are its edges, or its radii and height."""
+def add_shape(name: str, lengths: list[float], segments: int, angle: float | None = None) -> None:
+    """Model a shape about the origin; `lengths` are its edges, or its radii and height.
+
+    A ring has `segments` of `angle` radians each, which by default close it.
+    """
     geometry = pygmsh.occ.Geometry()
     if name == "box":
         geometry.add_box([-edge / 2 for edge in lengths], lengths)
@@ -24,7 +27,7 @@ def add_shape(name: str, lengths: list[float], segments: int) -> None:
         radius, height = lengths
         geometry.add_cylinder([0, 0, -height / 2], [0, 0, height], radius)
     else:
-        _add_ring(geometry, lengths, segments)
+        _add_ring(geometry, lengths, segments, angle or 2 * math.pi / segments)
 
 
 def _add_ellipsoid(geometry: Any, radii: list[float]) -> None:
@@ -38,9 +41,10 @@ def _add_ellipsoid(geometry: Any, radii: list[float]) -> None:
     occ.dilate(occ.getEntities(3), 0, 0, 0, *radii)
 
 
-def _add_ring(geometry: Any, lengths: list[float], segments: int) -> None:
+def _add_ring(geometry: Any, lengths: list[float], segments: int, angle: float) -> None:
     inner, outer, height = lengths
-    base, axis, angle = [0, 0, -height / 2], [0, 0, height], 2 * math.pi / segments
+    base = [0, 0, -height / 2]
+    axis = [0, 0, height]
     for k in range(segments):
         (part,) = geometry.boolean_difference(
             geometry.add_cylinder(base, axis, outer, angle),

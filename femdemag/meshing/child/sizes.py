@@ -32,7 +32,7 @@ _DEFAULTS = {
     1: _Default(5_000, 25_000, 0.5, (40, 24, 12), 3.5),
     2: _Default(500, 2_500, 1.0, (24, 16, 12), 0.7),
 }
-_LEAST_PER_CIRCLE = 12  # at a given size, so that small holes and fillets keep their shape
+LEAST_PER_CIRCLE = 12  # at a given size, so that small holes and fillets keep their shape
 _VERY_LONG = 2000  # edges on one curve, from which Gmsh's usual algorithms take minutes
 # The built-in kernel's curvatures are difference quotients. Gmsh integrates sizes along a curve to
 # 1e-9 by default, which is below their noise, and then takes minutes for one arc.
@@ -68,14 +68,19 @@ def default_size(model: Model, order: int = 1) -> float:
     few, many, per_thickness, *_ = _DEFAULTS[order]
 
     def size_for(nodes: float) -> float:
-        size = model.volume ** (1 / model.dim) / 100
-        while memory.expected_nodes(model.volume, model.area, size, model.dim)[0] > nodes:
-            size *= 1.02
-        return size
+        return size_for_nodes(model.volume, model.area, model.dim, nodes)
 
     thickness = 2 * model.volume / model.area
     size = max(min(size_for(few), per_thickness * thickness), size_for(0.6 * many))
     return float(f"{size * model.scale:.2g}") / model.scale
+
+
+def size_for_nodes(volume: float, area: float, dim: int, nodes: float) -> float:
+    """The size that gives about `nodes` in a body of this `volume` and surface `area`."""
+    size = volume ** (1 / dim) / 100
+    while memory.expected_nodes(volume, area, size, dim)[0] > nodes:
+        size *= 1.02
+    return size
 
 
 @contextmanager
@@ -83,7 +88,7 @@ def trial_sizes(across: float) -> Iterator[None]:
     """Set sizes for a quick mesh of a model `across` wide, and then restore the script's."""
     names = [*(f"MeshSize{name}" for name in _SIZE_OPTIONS), "LcIntegrationPrecision"]
     saved = {name: gmsh.option.getNumber(f"Mesh.{name}") for name in names}
-    _set(across / 100, across / 12, 32)  # the least size also tames the script's own fields
+    set_limits(across / 100, across / 12, 32)  # the least size also tames the script's own fields
     yield
     for name, value in saved.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
@@ -119,8 +124,8 @@ def drop_own_sizes() -> None:
 def mesh_faces_at(model: Model, size: float, unit: str, curved: bool, graded: bool) -> float:
     """Mesh at one `size`; finer on `curved` faces and, if `graded`, near short edges."""
     _require_room(model, size, unit)
-    _set(size / 8 if curved else size, size, _LEAST_PER_CIRCLE * curved, graded)
-    _mesh_faces(model, unit)
+    set_limits(size / 8 if curved else size, size, LEAST_PER_CIRCLE * curved, graded)
+    mesh_faces(model, unit)
     return size
 
 
@@ -130,11 +135,13 @@ def mesh_faces_by_default(model: Model, unit: str, curved: bool, order: int) -> 
     default = _DEFAULTS[order]
 
     def nodes_at(per_circle: int) -> float:
-        _set(size * default.finest_turn / per_circle if curved else size, size, per_circle * curved)
-        return _mesh_faces(model, unit)
+        set_limits(
+            size * default.finest_turn / per_circle if curved else size, size, per_circle * curved
+        )
+        return mesh_faces(model, unit)
 
     # From coarse to fine, since a sharply curved face can make a fine mesh very slow.
-    coarse = nodes_at(_LEAST_PER_CIRCLE)
+    coarse = nodes_at(LEAST_PER_CIRCLE)
     if curved and coarse < 0.7 * default.many_nodes:
         for per_circle in default.per_circle[int(coarse > 0.4 * default.many_nodes) :]:
             if nodes_at(per_circle) <= default.many_nodes:
@@ -156,7 +163,7 @@ def mesh_faces_as_scripted(model: Model, unit: str) -> float:
     lengths = simplex_sizes(coordinates()[simplices(1, -1)])
     if spreads and len(lengths):  # then no cell is much larger than those on the curves
         _require_room(model, lengths.max(), unit)
-    _mesh_faces(model, unit)
+    mesh_faces(model, unit)
     return face_size(model)
 
 
@@ -175,13 +182,14 @@ def mesh_faces_like(model: Model, background: Background, unit: str) -> float:
     field = gmsh.model.mesh.field.add("PostView")
     gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
     gmsh.model.mesh.field.setAsBackgroundMesh(field)
-    per_circle = 0 if model.true_volume is None else _LEAST_PER_CIRCLE  # facets tell no curvature
-    _set(min(sizes.min(), typical / 20), sizes.max(), per_circle, spread=False)
-    _mesh_faces(model, unit, spreads=False)
+    per_circle = 0 if model.true_volume is None else LEAST_PER_CIRCLE  # facets tell no curvature
+    set_limits(min(sizes.min(), typical / 20), sizes.max(), per_circle, spread=False)
+    mesh_faces(model, unit, spreads=False)
     return typical
 
 
-def _set(least: float, most: float, per_circle: int, spread: bool = True) -> None:
+def set_limits(least: float, most: float, per_circle: int, spread: bool = True) -> None:
+    """Bound the sizes, set the edges per turn, and let the sizes on curves `spread` inwards."""
     for name, value in zip(_SIZE_OPTIONS, (least, most, 1, 0, per_circle, spread), strict=True):
         gmsh.option.setNumber(f"Mesh.MeshSize{name}", value)
     if per_circle and not set(gmsh.model.getEntities(1)) <= set(gmsh.model.occ.getEntities(1)):
@@ -214,7 +222,7 @@ def is_very_long() -> bool:
     return max(counts, default=0) > _VERY_LONG
 
 
-def _mesh_faces(model: Model, unit: str, spreads: bool = True) -> float:
+def mesh_faces(model: Model, unit: str, spreads: bool = True) -> float:
     """Mesh the faces; returns the number of nodes that the whole mesh will roughly have."""
     gmsh.model.mesh.generate(1)  # else the curves would keep an earlier mesh
     if is_very_long():  # divide and conquer is several times faster on long rows of points

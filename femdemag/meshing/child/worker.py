@@ -13,6 +13,20 @@ SYSTEM_PACKAGES = "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1
 def run(job: str, arguments: dict[str, Any]) -> Any:
     """The result of `job` ("module.function" in this folder), run in an empty folder."""
     os.chdir(tempfile.mkdtemp())  # inside the child's own, which its parent removes
+    start_gmsh()
+    module, function = job.rsplit(".", 1)
+    try:
+        return getattr(importlib.import_module(f".{module}", __package__), function)(**arguments)
+    except FemdemagError:
+        raise
+    except Exception as error:  # Gmsh reports every failure as a plain Exception
+        raise MeshingError(
+            f"Gmsh failed: {error}. Repair the geometry or try another mesh size."
+        ) from None
+
+
+def start_gmsh() -> None:
+    """Start a silent Gmsh with its default options."""
     try:
         import gmsh
 
@@ -23,12 +37,3 @@ def run(job: str, arguments: dict[str, Any]) -> Any:
             f"or Ubuntu, `sudo apt-get install {SYSTEM_PACKAGES}`."
         ) from None
     gmsh.option.setNumber("General.Terminal", 0)
-    module, function = job.rsplit(".", 1)
-    try:
-        return getattr(importlib.import_module(f".{module}", __package__), function)(**arguments)
-    except FemdemagError:
-        raise
-    except Exception as error:  # Gmsh reports every failure as a plain Exception
-        raise MeshingError(
-            f"Gmsh failed: {error}. Repair the geometry or try another mesh size."
-        ) from None
