@@ -110,7 +110,8 @@ def _part(name: str, magnet: Magnet) -> Part:
     if geometry is None:
         return Part(name, Recipe("mesh", data, magnet.unit))
     recipe = geometry.recipe
+    part = Part(name, recipe, geometry.given_size, (data.region_names, data.region_groups))
     if geometry.is_cad or recipe.kind == "assembly":
-        return Part(name, recipe, geometry.given_size)
+        return part
     unmoved = data if recipe.motion is None else placed(data, recipe.motion.inverse())
-    return Part(name, recipe, geometry.given_size, (unmoved, geometry))
+    return replace(part, meshed=(unmoved, geometry))

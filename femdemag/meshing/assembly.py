@@ -14,7 +14,7 @@ from ..io.subset import with_regions
 from ..mesh.curves import curves_through
 from ..mesh.motion import Motion
 from .geometry import Geometry, mesh_recipe, run_meshing
-from .joining import joined
+from .joining import joined, reassembled
 from .layout import Layout, Member, lay_out, sources
 from .placing import placed
 from .recipe import MODELLED_KINDS, Background, Meshed, Part, Recipe
@@ -70,12 +70,11 @@ def _mesh_assembly(
                 warn(notice)
             meshes.append(_as_data(meshed, recipe.unit))
             geometries.append(Geometry(recipe, meshed.volume, meshed.mesh_size, meshed.order))
-    for members in _rigid_sets(layout):
-        part = parts[next(iter(members.values())).source]
-        data, geometry = _mesh_apart(part, members, mesh_size, background)
-        meshes.append(data)
-        geometries.append(geometry)
-    whole = replace(joined(meshes, layout.names), unit=recipe.unit, selection=None)
+    for source, sets in _rigid_sets(layout).items():
+        pieces = [_mesh_apart(parts[source], members, mesh_size, background) for members in sets]
+        meshes.append(reassembled([data for data, _ in pieces]))
+        geometries += [geometry for _, geometry in pieces]
+    whole = replace(joined(meshes, layout.names), unit=recipe.unit)
     whole.region_groups = {name: tuple(numbers) for name, numbers in layout.groups.items()}
     known = [geometry for geometry in geometries if geometry is not None]
     if not known:
@@ -85,15 +84,14 @@ def _mesh_assembly(
     return whole, Geometry(recipe, volume, known[0].mesh_size, known[0].order, mesh_size)
 
 
-def _rigid_sets(layout: Layout) -> list[dict[int, Member]]:
-    """The regions outside OpenCASCADE, in sets that come from one part and move as one."""
-    sets: dict[tuple[int, bytes, bytes], dict[int, Member]] = {}
+def _rigid_sets(layout: Layout) -> dict[int, list[dict[int, Member]]]:
+    """By source, the regions outside OpenCASCADE, in sets that move as one."""
+    sets: dict[int, dict[bytes, dict[int, Member]]] = {}
     for number, member in layout.members.items():
         if not member.is_cad:
-            rotation, offset, _ = member.motion
-            key = (member.source, rotation.tobytes(), offset.tobytes())
-            sets.setdefault(key, {})[number] = member
-    return list(sets.values())
+            key = member.motion.rotation.tobytes() + member.motion.offset.tobytes()
+            sets.setdefault(member.source, {}).setdefault(key, {})[number] = member
+    return {source: list(own.values()) for source, own in sets.items()}
 
 
 def _mesh_apart(
@@ -106,12 +104,13 @@ def _mesh_apart(
     size = first.mesh_size if mesh_size is None else mesh_size / motion.scale
     geometry: Geometry | None = None
     if part.recipe.kind == "mesh":
-        data = with_regions(replace(part.recipe.content, region_groups={}), own, None)
+        data = part.recipe.content
     elif part.meshed is not None and background is None and size == part.mesh_size:
         data, geometry = part.meshed
     else:
         recipe = replace(part.recipe, motion=None, regions=own, exclude=None)
         data, geometry = mesh_any(recipe, None if background else size, _before(motion, background))
+    data = with_regions(replace(data, region_groups={}), own, None)
     regions = np.empty(len(data.cells), np.int64)
     for number, member in members.items():
         regions[slice(None) if data.regions is None else data.regions == member.number] = number

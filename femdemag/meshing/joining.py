@@ -21,24 +21,50 @@ def joined(parts: Sequence[MeshData], names: dict[str, int]) -> MeshData:
     """
     if len(parts) == 1:
         return replace(parts[0], region_names=names)
-    starts = np.cumsum([0, *(len(part.points) for part in parts)])
-    pairs = list(zip(parts, starts[:-1].tolist(), strict=True))
-    curves = [(part.curves.edges + k, part.curves.bulges) for part, k in pairs if part.curves]
-    whole = MeshData(
-        np.concatenate([part.points for part in parts]),
-        np.concatenate([part.cells + k for part, k in pairs]),
-        np.concatenate([np.asarray(part.regions) for part in parts]),
-        names,
-        point_data=_arrays([(part.point_data, len(part.points)) for part in parts]),
-        cell_data=_arrays([(part.cell_data, len(part.cells)) for part in parts]),
-        curves=Curves(*map(np.concatenate, zip(*curves, strict=True))) if curves else None,
-    )
+    whole = replace(_concatenated(parts), region_names=names)
     target = contact.contact_nodes(whole.points, whole.cells)
     if target is None:
         return whole
     # Now, since overlaps cannot be found within one body.
     contact.check_overlaps(Mesh(whole.points, whole.cells, whole.regions, region_names=names))
     return _merged(whole, target)
+
+
+def reassembled(pieces: Sequence[MeshData]) -> MeshData:
+    """The `pieces` that were selected from one mesh, with nodes and cells in that mesh's order.
+
+    A node that several pieces use is there once for each.
+    """
+    selections = [piece.selection for piece in pieces if piece.selection]
+    if len(selections) < 2:
+        return _concatenated(pieces) if len(pieces) > 1 else pieces[0]
+    whole = _concatenated(pieces)
+    nodes = np.argsort(np.concatenate([own.nodes for own in selections]), kind="stable")
+    order = np.argsort(np.concatenate([own.cells for own in selections]))
+    number = np.argsort(nodes)
+    cells = number[whole.cells[order]]
+    return MeshData(
+        whole.points[nodes],
+        cells,
+        np.asarray(whole.regions)[order],
+        point_data={name: values[nodes] for name, values in whole.point_data.items()},
+        cell_data={name: values[order] for name, values in whole.cell_data.items()},
+        curves=renumbered(whole.curves, number, cells),
+    )
+
+
+def _concatenated(parts: Sequence[MeshData]) -> MeshData:
+    starts = np.cumsum([0, *(len(part.points) for part in parts)])
+    pairs = list(zip(parts, starts[:-1].tolist(), strict=True))
+    curves = [(part.curves.edges + k, part.curves.bulges) for part, k in pairs if part.curves]
+    return MeshData(
+        np.concatenate([part.points for part in parts]),
+        np.concatenate([part.cells + k for part, k in pairs]),
+        np.concatenate([np.asarray(part.regions) for part in parts]),
+        point_data=_arrays([(part.point_data, len(part.points)) for part in parts]),
+        cell_data=_arrays([(part.cell_data, len(part.cells)) for part in parts]),
+        curves=Curves(*map(np.concatenate, zip(*curves, strict=True))) if curves else None,
+    )
 
 
 def _arrays(parts: list[tuple[Mapping[str, Array], int]]) -> dict[str, Array]:

@@ -97,6 +97,10 @@ def _laid_out(recipe: Recipe, of_sources: Iterator[Layout]) -> Layout:
 
 def _in_unit(part: Part, unit: str, of_sources: Iterator[Layout]) -> Layout:
     layout = _laid_out(part.recipe, of_sources)
+    if part.names is not None:
+        layout.names = dict(part.names[0])
+        layout.groups = {name: list(numbers) for name, numbers in part.names[1].items()}
+        layout.keep(list(layout.members))
     if part.mesh_size is not None:
         for number, member in layout.members.items():
             layout.members[number] = replace(member, mesh_size=part.mesh_size / member.motion.scale)

@@ -42,6 +42,8 @@ class Part:
     name: str
     recipe: Recipe
     mesh_size: float | None = None  # the one that it was given, in its own unit
+    # Its names of regions and of groups, which the user may have changed; else the recipe's.
+    names: tuple[dict[str, int], dict[str, tuple[int, ...]]] | None = None
     # Of a geometry outside OpenCASCADE: its `MeshData` before any motion, and its `Geometry`.
     meshed: tuple[Any, Any] | None = None
 
