@@ -277,6 +277,18 @@ def test_two_balls_attract_as_dipoles_in_a_batch(tmp_path):
 
 
 @pytest.mark.slow
+def test_facets_do_not_cross_a_narrow_gap_around_a_rotor():
+    rotor = fd.shapes.cylinder(20, 30, unit="mm").rotated("z", 5)
+    stator = fd.shapes.ring(20.05, 30, 30, unit="mm")
+    lid = fd.shapes.cylinder(30, 5, unit="mm").moved((0, 0, 17.5))
+    motor = fd.combine({"rotor": rotor, "stator": stator, "lid": lid})
+    for magnet in (motor, remeshed(motor, np.full(len(motor.points), 6.0))):
+        corners = magnet.points[magnet.cells[mesh_of(magnet).cells_of("stator")], :2]
+        middles = (corners[:, :, None] + corners[:, None]) / 2
+        assert np.linalg.norm(middles, axis=-1).min() > 20
+
+
+@pytest.mark.slow
 def test_many_arcs_on_a_yoke_conform_within_the_budget():
     arc = fd.shapes.arc(10, 12, 8, 30, unit="mm")
     arcs = {f"arc{k}": arc.rotated("z", 30 * k + 7) for k in range(12)}

@@ -7,7 +7,7 @@ from ...base.errors import MeshingError
 from ...base.types import FloatArray, IndexArray
 from ..recipe import Background, Meshed, Recipe
 from . import sizes
-from .grading import mesh_faces_graded
+from .grading import fields_at_gaps, mesh_faces_graded
 from .measures import enclosed_volume, measure
 from .midpoints import curved_edges
 from .model import Model, build_model, select
@@ -127,8 +127,10 @@ def _mesh_faces(
         measure(model)
     if not model.volume > 0:
         raise MeshingError("The geometry encloses no volume. Check that its faces are closed.")
+    graded = recipe.graded and model.exact
     if background is not None:
-        return sizes.mesh_faces_like(model, background, recipe.unit)
+        limits = fields_at_gaps(model, background[2].max()) if graded else []
+        return sizes.mesh_faces_like(model, background, recipe.unit, limits)
     if size is not None:
         sizes.mesh_faces_at(model, size, recipe.unit, sizes.is_curved(), graded=True)
         if recipe.kind == "geo":
@@ -136,7 +138,7 @@ def _mesh_faces(
         return size
     if scripted and sizes.has_own_sizes():
         return sizes.mesh_faces_as_scripted(model, recipe.unit)
-    if recipe.graded and model.exact:
+    if graded:
         model.order = 2
         return mesh_faces_graded(model, recipe.unit, careful)
     model.order = 1 if careful else recipe.order

@@ -15,6 +15,7 @@ from ...base import memory
 from ...base.children import allow_time
 from ...base.types import FloatArray
 from . import sizes
+from .gaps import sizes_at_gaps
 from .model import Model
 
 _BULK_NODES = {2: 400, 3: 200}  # by dimension: of a compact solid, before its edges are refined
@@ -24,6 +25,7 @@ _EDGE_SHARE = 0.25  # the size at a sharp edge, over the bulk size
 _SLOPE = 0.5  # the growth of the size with distance
 _PER_CIRCLE = 24  # edges per full turn of a curved face
 _FINEST_SHARE = 1 / 16  # of the bulk size: small holes, fillets and short edges get no less
+_GAP_SHARE = 1 / 5  # of the bulk size: a face gets no less for a narrow curved gap beside it
 _CREASE = math.radians(10)  # faces that meet at a smaller angle count as one smooth face
 _BUDGET = 12_000  # nodes, beyond those that given sizes ask for
 
@@ -37,6 +39,8 @@ _SIZE_STEP = 1.1  # sources within this factor share a field, as each field cost
 _MOST_SAMPLES = 4_000  # points on one curve that distances are measured to
 _FACE_SAMPLES = 20  # the same, across a face
 
+_LISTS = ("PointsList", "CurvesList", "SurfacesList", "VolumesList")  # of a field, by dimension
+
 _Entity = tuple[int, int]
 
 
@@ -49,6 +53,7 @@ class _Solid(NamedTuple):
     largest: float  # the size that it was given, or infinity
     faces: list[_Entity]
     sharp: list[_Entity]
+    at_gaps: dict[_Entity, float]  # the sizes that keep its hollow faces clear of other solids
 
     def sizes(self, relaxation: float) -> tuple[float, float]:
         """The size in the bulk, and that at the sharp edges."""
@@ -82,9 +87,24 @@ def mesh_faces_graded(model: Model, unit: str, careful: bool) -> float:
     return sizes.face_size(model)
 
 
+def fields_at_gaps(model: Model, largest: float) -> list[int]:
+    """Gmsh's fields that keep a refined mesh, of sizes up to `largest`, clear of narrow gaps."""
+    return _at_gaps(_solids(model, 1.0), largest)
+
+
+def _at_gaps(solids: dict[int, _Solid], largest: float) -> list[int]:
+    return [
+        _field("Constant", VIn=size, **{_LISTS[dim]: [tag]})
+        for solid in solids.values()
+        for (dim, tag), size in solid.at_gaps.items()
+        if size < largest
+    ]
+
+
 def _solids(model: Model, fineness: float) -> dict[int, _Solid]:
     faces = set(model.faces())
     sharp = {edge for edge in _boundary(sorted(faces)) if _is_sharp(edge, faces)}
+    clearing = sizes_at_gaps(model)
     solids = {}
     for dim, tag in model.solids:
         own = _boundary([(dim, tag)])
@@ -95,7 +115,8 @@ def _solids(model: Model, fineness: float) -> dict[int, _Solid]:
         bulk = max(min(compact, thin), sizes.size_for_nodes(volume, area, dim, _THIN_NODES))
         largest = model.largest.get(model.regions.of_solid[tag], math.inf)
         edges = [edge for edge in _boundary(own) if edge in sharp]
-        solids[tag] = _Solid(volume, area, fineness * bulk, largest, own, edges)
+        gaps = {f: fineness * max(clearing[f], _GAP_SHARE * bulk) for f in own if f in clearing}
+        solids[tag] = _Solid(volume, area, fineness * bulk, largest, own, edges, gaps)
     return solids
 
 
@@ -154,9 +175,10 @@ def _set_sizes(model: Model, solids: dict[int, _Solid], relaxation: float, finen
     by_bulk: dict[float, list[int]] = {}
     for tag, solid in solids.items():
         by_bulk.setdefault(float(f"{solid.sizes(relaxation)[0]:.9g}"), []).append(tag)
-    inside = "VolumesList" if model.dim == 3 else "SurfacesList"
+    inside = _LISTS[model.dim]
     fields = [_field("Constant", VIn=size, **{inside: tags}) for size, tags in by_bulk.items()]
     largest = max(by_bulk)
+    fields += _at_gaps(solids, largest)
     per_circle = max(_PER_CIRCLE / math.sqrt(relaxation), sizes.LEAST_PER_CIRCLE) / fineness
     sizes.set_limits(_FINEST_SHARE * min(by_bulk), largest, round(per_circle), spread=False)
     field.setAsBackgroundMesh(_field("Min", FieldsList=fields))
@@ -176,6 +198,7 @@ def _sources(solids: list[_Solid], relaxation: float, largest: float) -> dict[_E
     for solid in solids:
         bulk, fine = solid.sizes(relaxation)
         wanted = dict.fromkeys(solid.sharp, fine)
+        wanted |= {face: size for face, size in solid.at_gaps.items() if size < bulk}
         for entity in solid.faces + _boundary(solid.faces):
             if entity[0] == 1 and _length(entity) > 1e-3 * fine:  # a pole is a curve too
                 lengths = sizes.simplex_sizes(points[sizes.simplices(*entity)])
@@ -198,8 +221,7 @@ def _growing(dim: int, sources: dict[int, float], largest: float) -> int:
     size = min(sources.values())
     longest = max(_length((dim, tag)) for tag in sources)
     samples = _FACE_SAMPLES if dim == 2 else min(math.ceil(3 * longest / size) + 3, _MOST_SAMPLES)
-    listed = {("PointsList", "CurvesList", "SurfacesList")[dim]: list(sources)}
-    distance = _field("Distance", Sampling=samples, **listed)
+    distance = _field("Distance", Sampling=samples, **{_LISTS[dim]: list(sources)})
     # Level between the samples. Else the size ripples along a curve, which is slow to integrate.
     near = longest / samples
     far = near + (largest - size) / _SLOPE

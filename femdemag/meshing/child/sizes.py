@@ -3,7 +3,7 @@
 Runs in the child process. Lengths are in Gmsh's unit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -167,8 +167,13 @@ def mesh_faces_as_scripted(model: Model, unit: str) -> float:
     return face_size(model)
 
 
-def mesh_faces_like(model: Model, background: Background, unit: str) -> float:
-    """Mesh at the sizes given on the nodes of an earlier mesh; returns the typical one."""
+def mesh_faces_like(
+    model: Model, background: Background, unit: str, limits: Sequence[int] = ()
+) -> float:
+    """Mesh at the sizes given on the nodes of an earlier mesh; returns the typical one.
+
+    `limits` are Gmsh's fields of sizes that must not be exceeded.
+    """
     points, cells, sizes = background
     corners = points[cells]
     wanted = sizes[cells]
@@ -181,6 +186,10 @@ def mesh_faces_like(model: Model, background: Background, unit: str) -> float:
     gmsh.view.addListData(view, "SS" if model.dim == 3 else "ST", len(cells), rows.ravel())
     field = gmsh.model.mesh.field.add("PostView")
     gmsh.model.mesh.field.setNumber(field, "ViewTag", view)
+    if limits:
+        all_fields = [field, *limits]
+        field = gmsh.model.mesh.field.add("Min")
+        gmsh.model.mesh.field.setNumbers(field, "FieldsList", all_fields)
     gmsh.model.mesh.field.setAsBackgroundMesh(field)
     per_circle = 0 if model.true_volume is None else LEAST_PER_CIRCLE  # facets tell no curvature
     set_limits(min(sizes.min(), typical / 20), sizes.max(), per_circle, spread=False)
