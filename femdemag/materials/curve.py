@@ -10,6 +10,7 @@ from ..base.units import MU0
 from ..base.validation import real_array
 
 _LARGEST_POLARIZATION = 5.0  # T; no known material reaches 3
+_SAMPLES = 64  # between two points, for the inverse of the curve
 _ROUNDING = 0.01  # of B: as much as a table with three digits can fall short of the slope µ0
 
 
@@ -21,6 +22,7 @@ class Curve:
 
     Attributes:
         H, B, M: (k,) the points in A/m, T and A/m, from the origin on.
+        largest: the largest M / H among them.
     """
 
     def __init__(self, H: ArrayLike, B: ArrayLike) -> None:
@@ -43,12 +45,25 @@ class Curve:
         slopes[0] = self.M[1] / self.H[1]
         self._magnetization = CubicHermiteSpline(self.H, self.M, slopes)
         self._slope = self._magnetization.derivative()
+        self.largest = float((self.M[1:] / self.H[1:]).max())
+        places = np.linspace(0, len(self.H) - 1, _SAMPLES * (len(self.H) - 1) + 1)
+        self._fields = np.interp(places, np.arange(len(self.H)), self.H)
+        self._fluxes = self._fields + self._magnetization(self._fields)
 
     def susceptibilities(self, H: FloatArray) -> tuple[FloatArray, FloatArray]:
         """M / H and dM/dH at the field strengths `H`, in A/m."""
         within = np.clip(H, 1e-9 * self.H[1], self.H[-1])
         secant = self._magnetization(within) / np.maximum(H, within)
         return secant, np.maximum(self._slope(within), 0) * (within >= H)
+
+    def chords(self, H: FloatArray, B: FloatArray) -> FloatArray:
+        """The slopes from the points at `H` to those where H + M is `B`, which may be negative."""
+        beyond = np.maximum(np.abs(B) - self._fluxes[-1], 0)
+        other = np.interp(np.abs(B), self._fluxes, self._fields) + beyond
+        one_M, other_M = (self._magnetization(np.minimum(h, self.H[-1])) for h in (H, other))
+        width = H - np.sign(B) * other
+        apart = np.abs(width) > 1e-9 * H
+        return apart * (one_M - np.sign(B) * other_M) / np.where(apart, width, 1.0)
 
 
 def _checked(H: ArrayLike, B: ArrayLike) -> tuple[FloatArray, FloatArray]:
