@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .api.solver import DemagSolver as DemagSolver
     from .materials.laws import PermanentMagnet as PermanentMagnet
     from .materials.laws import SoftMagnet as SoftMagnet
+    from .materials.operating import OperatingPoint as OperatingPoint
     from .materials.table import material as material
     from .methods.hybrid.scheme import Hybrid as Hybrid
     from .methods.truncated import Truncated as Truncated
@@ -57,6 +58,7 @@ _HOMES = {
     "Hybrid": "methods.hybrid.scheme",
     "Job": "studies.batch.job",
     "Magnet": "api.magnet",
+    "OperatingPoint": "materials.operating",
     "PermanentMagnet": "materials.laws",
     "RegularizedSolution": "studies.regularized",
     "Series": "studies.series",

@@ -38,7 +38,7 @@ def edge_arrays(field: DiscreteField, mesh: Mesh, metres: float) -> dict[str, Fl
         "M_edges": ((M + elevated(M[:, : dim + 1])) / 2)[places],
         "curved_volume": space.volumes * domain.scale**dim,
     }
-    if (lost := field.sampled_loss) is not None:
+    if (lost := field.setting.sampled_loss) is not None:
         arrays["M_lost_corners"] = topology.swap_corners(lost.linear[..., :dim], domain.swapped)
         arrays["M_lost_ripple"] = lost.ripple
     arrays = {name: domain.by_cell(values) for name, values in arrays.items()}

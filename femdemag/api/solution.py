@@ -16,12 +16,13 @@ from ..io.atomic import check_writable
 from ..io.objects import to_meshio
 from ..io.source import PathLike, as_path
 from ..io.writers.vtk import write_vtu
+from ..materials.operating import OperatingPoint, OperatingPoints
 from ..mesh import topology
 from ..mesh.selection import Choice
 from ..post.discrete import DiscreteField
 from ..viz import figure, grid
-from . import edge_arrays
-from .magnet import Magnet, mesh_of
+from . import edge_arrays, material_arrays
+from .magnet import Magnet, mesh_of, sources_of
 
 UNITS = {
     "potential": "A",
@@ -35,14 +36,15 @@ def check_output(path: PathLike, magnet: Magnet) -> None:
     """Raise unless a solution on `magnet` can be saved as `path`."""
     if as_path(path).suffix.lower() != ".vtu":
         raise FileError(f"Cannot write a result as {path}. Give a name that ends in .vtu.")
-    check_writable(path, [magnet.source] if magnet.source else [])
+    check_writable(path, sources_of(magnet))
 
 
 class Solution:
     """What `DemagSolver.solve` returns. With n nodes, m cells and d = 3, or 2 in 2D.
 
     Nodal arrays are zero at nodes that no cell uses. Each array is the caller's own: changing it
-    changes no other result.
+    changes no other result. An applied field is part of every H and B, and of the forces and
+    torques, but not of the potential and the energy.
 
     Attributes:
         magnet: the mesh.
@@ -109,7 +111,7 @@ class Solution:
 
     @cached_property
     def M(self) -> FloatArray:
-        """(n, d) the magnetization in A/m; where it jumps, its volume-weighted mean."""
+        """(n, d) the magnetization in A/m, induced or not; where it jumps, its mean by volume."""
         return self._M()
 
     @property
@@ -134,7 +136,7 @@ class Solution:
         It covers the method, the interpolation of M and the faces on a curved surface.
         The first access takes about as long as setting up a solver.
         """
-        return MU0 * self._metres**self._domain.dim * self._field.estimate.total
+        return MU0 * self._metres**self._domain.dim * self._field.energy_error
 
     @property
     def mean_H(self) -> FloatArray:
@@ -151,15 +153,17 @@ class Solution:
 
         This integrates the charges of the discrete M, so the method's mesh error is not in it.
         On a face, an edge or a corner the value is the mean over all directions around the point.
+        With materials it has the error of the induced charges, and within steel that of the cells.
         At a charged edge H grows like a logarithm, which is cut off at 1e-12 of the magnet's size.
         """
         points, shape = self._probes(x)
-        return self._field.potential_and_field_at(points)[:, 1 : 1 + shape[-1]].reshape(shape)
+        return self._field.field_at(points)[:, : shape[-1]].reshape(shape)
 
     def field_error_at(self, x: ArrayLike) -> FloatArray:
         """(...) an estimate of the distance of `field_at(x)` from the true field, in A/m.
 
-        It covers the faces on a curved surface, the interpolation of M, and the integration.
+        It covers the faces on a curved surface, the interpolation of M, the integration, and the
+        mesh's error in what materials take on.
         """
         points, shape = self._probes(x)
         return self._field.field_error_at(points).reshape(shape[:-1])
@@ -167,8 +171,7 @@ class Solution:
     def flux_density_at(self, x: ArrayLike) -> FloatArray:
         """(..., d) B = µ0 (H + M) in T at points `x` (..., d), by the rule of `field_at`."""
         points, shape = self._probes(x)
-        H = self._field.potential_and_field_at(points)[:, 1:]
-        B = MU0 * (H + self._field.magnetization_at(points))
+        B = MU0 * (self._field.field_at(points) + self._field.sample(self._field.M, points))
         return B[:, : shape[-1]].reshape(shape)
 
     def force(self, region: Choice = None, *, body: int | None = None) -> FloatArray:
@@ -208,6 +211,19 @@ class Solution:
             torque = torque + np.cross(centroid - pivot[0], force)
         return MU0 * self._metres**self._domain.dim * torque
 
+    def operating_point(self, region: Choice = None) -> OperatingPoint:
+        """Where a magnet or a soft part works: mean H and B, and the share beyond its limits.
+
+        `region` is a name, a number or a list of them; by default all.
+        """
+        return self._operating.of(mesh_of(self.magnet).numbers_of(region))
+
+    @property
+    def operating_points(self) -> dict[str, OperatingPoint]:
+        """The `operating_point` of each region that has a material, by name or number."""
+        labels = mesh_of(self.magnet).region_labels
+        return {labels[k]: self._operating.of([k]) for k in sorted(self._operating.materials)}
+
     def save(self, path: PathLike) -> None:
         """Write a .vtu file for ParaView, which `femdemag.load` opens again."""
         check_output(path, self.magnet)
@@ -216,8 +232,10 @@ class Solution:
             "energy": self.energy,
             "mean_H": self.mean_H,
             "solver": self.info,
-            "geometry_volume": self._field.exact_volume,
+            "geometry_volume": self._field.setting.exact_volume,
         }
+        if "equilibrium" in self.info or "applied" in self.info:
+            metadata["archive"] = [material_arrays.packed(self._field)]
         with announce("Writing the result"):
             write_vtu(path, mesh_of(self.magnet), *self._arrays(), metadata)
 
@@ -244,6 +262,11 @@ class Solution:
     def __repr__(self) -> str:
         unit = "J" if self._domain.dim == 3 else "J/m"
         return f"Solution({self.magnet!r}, method={self.method!r}, energy={self.energy:.6g} {unit})"
+
+    @cached_property
+    def _operating(self) -> OperatingPoints:
+        materials = {int(number): own for number, own in self.info.get("materials", {}).items()}
+        return OperatingPoints(self._field, materials)
 
     def _potential(self) -> FloatArray:
         return self._domain.by_node(self._field.u[: len(self._domain.points)] * self._metres)
@@ -275,6 +298,7 @@ class Solution:
             cells["M_corners"] = self._M_corners().reshape(count, -1)
         if len(mesh_of(self.magnet).region_numbers) > 1:
             cells["H_corners"] = self._by_corner(self._field.H_corners()).reshape(count, -1)
+        cells |= {name: self._domain.by_cell(own) for name, own in self._operating.arrays().items()}
         if self.order == 2:
             cells |= edge_arrays.edge_arrays(self._field, mesh_of(self.magnet), self._metres)
         return points, cells
@@ -290,7 +314,7 @@ class Solution:
             chosen = magnet.bodies == body
         else:
             raise InputError(f"There is no body {body!r}. Use 1 to {magnet.bodies.max()}.")
-        if chosen.all() and magnet.bodies.max() > 1:
+        if chosen.all() and magnet.bodies.max() > 1 and self._field.applied is None:
             warn("This part is the whole magnet, so nothing acts on it. Choose one with body=.")
         return chosen[self._domain.cell_order]
 
@@ -309,6 +333,12 @@ class Solution:
 def field_of(solution: Solution) -> DiscreteField:
     """The discrete field that `solution` holds, for the package's own use."""
     return solution._field
+
+
+def warn_of_limits(solution: Solution) -> None:
+    """Warn if the mesh is too coarse for M, or a material is beyond what its law covers."""
+    solution._field.warn_if_unresolved()
+    solution._operating.warn_of_limits(mesh_of(solution.magnet).region_labels)
 
 
 def probe_points(solution: Solution, x: ArrayLike) -> tuple[FloatArray, tuple[int, ...]]:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -19,14 +19,22 @@ from ..fem.derivatives import one_sided_moments
 from ..fem.domain import Domain
 from ..fem.space import linear_functions
 from ..magnetization.forms import Function, Given, magnetization
+from ..materials.assignment import are_permeable, separated
+from ..materials.laws import Material
+from ..materials.operating import described
 from ..mesh.selection import Choice
 from ..methods.hybrid.scheme import Hybrid
+from ..methods.operators import Operators, Potential
 from ..methods.setup import MethodSetup
 from ..methods.truncated import Truncated
-from ..post.discrete import DiscreteField
-from ..post.lost import sampled_loss
+from ..post.applied import Applied, AppliedField
+from ..post.discrete import DiscreteField, Setting
+from ..post.lost import LostM, sampled_loss
 from .magnet import Magnet, exact_volume, mesh_of
-from .solution import Solution, field_of
+from .solution import Solution, warn_of_limits
+
+if TYPE_CHECKING:
+    from ..materials.solver import MaterialSolver
 
 _DEFAULT_TOLERANCE = 1e-4
 
@@ -84,6 +92,8 @@ class DemagSolver:
         self._threads = thread_count(threads)
         self._lock = threading.RLock()  # evaluations share their work arrays
         self._clock = Stopwatch()
+        self._materials: MaterialSolver | None = None
+        self._last: dict[str, Any] = {}  # what the last solve adds to `info`
         surface_nodes = (mesh.twins < 0).sum() / (mesh.dim - 1)
         memory.require_room_for(len(mesh.points), surface_nodes, self._order)
         with running(self._threads):
@@ -103,19 +113,37 @@ class DemagSolver:
         """The order of the elements."""
         return self._order
 
-    def solve(self, M: Given) -> Solution:
-        """Potential, field, energy and all that follows. Warns if the mesh is too coarse for M."""
-        solution = self._solve(M)
-        field_of(solution).warn_if_unresolved()
+    def solve(self, M: Given | Material, applied: Applied | None = None) -> Solution:
+        """Potential, field, energy and all that follows. Warns if the mesh is too coarse for M.
+
+        Args:
+            M: in any form above. A `PermanentMagnet` or a `SoftMagnet` can stand for it, also
+                for single regions in a dict. The set-up is kept while the permeabilities stay.
+            applied: a field H in A/m: one vector, or a function of (k, d) points in `magnet.unit`.
+                With materials it must have no curl in the parts, nor circulate around their holes.
+
+        >>> ball = fd.DemagSolver(fd.shapes.sphere(5, mesh_size=2.5, unit="mm"), order=2)
+        >>> iron = ball.solve(fd.SoftMagnet(mu_r=998), applied=(0, 0, 1e4))
+        >>> round(iron.mean_H[2])  # 3 / (mu_r + 2) of the applied field
+        30
+        """
+        solution = self._solve(M, applied)
+        warn_of_limits(solution)
         return solution
 
-    def field(self, M: Given, region: Choice = None) -> FloatArray:
-        """(n, d) H at the nodes in A/m: `solve(M).H`, and the call to make in a time loop.
+    def field(
+        self, M: Given | Material, region: Choice = None, *, applied: Applied | None = None
+    ) -> FloatArray:
+        """(n, d) H at the nodes in A/m: `solve(M, applied).H`, and the call to make in a time loop.
 
         With a `region` it is `solve(M).H_in(region)`: the field on that side of each interface.
         """
         chosen = None if region is None else self._mesh.cells_of(region)
-        with self._evaluating(M) as (field, _):
+        fixed, materials = separated(M, self._mesh)
+        if materials or applied is not None:
+            solution = self._solve(M, applied)
+            return solution.H if region is None else solution.H_in(region)
+        with self._evaluating(fixed) as (field, _):
             potential = self._setup.potential(field)
             operators = self._setup.scheme.operators
             if chosen is None or chosen.all():
@@ -159,7 +187,9 @@ class DemagSolver:
     def info(self) -> dict[str, Any]:
         """The method, its form and parameters, and seconds per stage of set-up and last evaluation.
 
-        The form is "standard", or "stabilized" on a mesh with flat or slim cells.
+        The form is "standard", or "stabilized" on a mesh with flat or slim cells. After a solve with
+        materials, "equilibrium" has the `operator` that it used whatever the method, its linear
+        `iterations` and its `newton_steps`.
         """
         scheme = self._setup.scheme
         return {
@@ -172,7 +202,7 @@ class DemagSolver:
             "threads": self._threads,
             "setup_seconds": dict(self._clock.setup),
             "evaluation_seconds": dict(self._clock.evaluation),
-        }
+        } | self._last
 
     def summary(self) -> str:
         """`info` as text."""
@@ -183,6 +213,9 @@ class DemagSolver:
             unit = {"R": f" {self.magnet.unit}", "T": f" {self.magnet.unit}^2"}.get(name)
             text = ", ".join(f"{x:.4g}" for x in np.atleast_1d(value)) + unit if unit else value
             lines.append(f"  {name}: {text}")
+        if found := info.get("equilibrium"):
+            steps = f"{found['newton_steps']} Newton steps, {found['iterations']} iterations"
+            lines.append(f"  materials: {found['operator']}, {steps}")
         for title, key in (("set-up", "setup_seconds"), ("last evaluation", "evaluation_seconds")):
             lines.append(f"  {title:<24}{1e3 * sum(info[key].values()):10.1f} ms")
             lines += [f"    {name:<22}{1e3 * time:10.1f} ms" for name, time in info[key].items()]
@@ -207,31 +240,69 @@ class DemagSolver:
         return twin
 
     @contextmanager
-    def _evaluating(self, M: Given) -> Iterator[tuple[CellField, tuple[Function, ...]]]:
+    def _working(self) -> Iterator[None]:
         with self._lock, running(self._threads):
+            yield
+
+    @contextmanager
+    def _evaluating(self, M: Given) -> Iterator[tuple[CellField, tuple[Function, ...]]]:
+        with self._working():
             self._clock.restart()
+            self._last = {}
             with self._clock.evaluating("input", 4 * self.magnet.points.nbytes):
                 given = magnetization(M, self._mesh)
                 field = on_domain(given, self._domain)
             yield field, given.functions
 
-    def _solve(self, M: Given) -> Solution:
-        with self._evaluating(M) as (field, functions):
-            potential = self._setup.potential(field)
-            operators = self._setup.scheme.operators
-            result = DiscreteField(
-                self._domain,
-                field,
-                potential.nodal,
-                operators.skeleton_terms(potential),
-                operators.face_shapes,
-                operators.recovery,
-                self._threads,
-            )
-            result.exact_volume = exact_volume(self.magnet)
+    def _solve(self, M: Given | Material, applied: Applied | None) -> Solution:
+        given, materials = separated(M, self._mesh)
+        with self._evaluating(given) as (fixed, functions):
+            lost = None
             if functions and self._order == 2:  # now, since a function may change with time
-                result.sampled_loss = sampled_loss(self._domain, field, functions)
-            return Solution(self.magnet, result, operators.field(potential), self.info)
+                lost = sampled_loss(self._domain, fixed, functions)
+            if are_permeable(materials):
+                result, potential, operators = self._with_materials(fixed, lost, materials, applied)
+            else:
+                outside = None if applied is None else AppliedField.sampled(applied, self._domain)
+                potential = self._setup.potential(fixed)
+                operators = self._setup.scheme.operators
+                terms = operators.skeleton_terms(potential)
+                setting = self._setting(operators, lost, outside)
+                result = DiscreteField(setting, fixed, potential.nodal, terms)
+            if materials:
+                self._last["materials"] = {str(k): described(own) for k, own in materials.items()}
+            if result.applied is None:
+                return Solution(self.magnet, result, operators.field(potential), self.info)
+            self._last["applied"] = result.applied.description
+            whole = potential._replace(nodal=potential.nodal + result.applied.potential)
+            H = operators.field(whole) + result.applied.at_nodes()
+            return Solution(self.magnet, result, H, self.info)
+
+    def _with_materials(
+        self,
+        fixed: CellField,
+        lost: LostM | None,
+        materials: dict[int, Material],
+        applied: Applied | None,
+    ) -> tuple[DiscreteField, Potential, Operators]:
+        from ..materials.solver import MaterialSolver
+
+        outside = None if applied is None else AppliedField.integrated(applied, self._domain)
+        if self._materials is None:
+            self._materials = MaterialSolver(self._setup.for_materials(), self._tolerance)
+        operators = self._materials.scheme.operators
+        setting = self._setting(operators, lost, outside)
+        result, potential = self._materials.solve(fixed, materials, setting, self._working)
+        self._last["equilibrium"] = self._materials.info
+        return result, potential, operators
+
+    def _setting(
+        self, operators: Operators, lost: LostM | None, applied: AppliedField | None
+    ) -> Setting:
+        return Setting(
+            self._domain, operators.face_shapes, operators.recovery, self._threads,
+            exact_volume(self.magnet), lost, applied,
+        )  # fmt: skip
 
     def _product(self, M: FloatArray) -> FloatArray:
         return self.field(M.reshape(self.magnet.points.shape)).ravel()
@@ -239,7 +310,7 @@ class DemagSolver:
     def _transposed_product(self, x: FloatArray) -> FloatArray:
         # `field` is -R Cᵀ G C, with the recovery R, the charges C and the potential G.
         x = real_array(x, "The vector").reshape(self.magnet.points.shape)
-        with self._lock, running(self._threads):
+        with self._working():
             self._clock.restart()
             operators = self._setup.continuous().operators
             M = CellField(operators.recovery.transposed_values(x), self._domain.space.dofs, True)
@@ -254,9 +325,9 @@ class DemagSolver:
         return domain.by_node(moments[:, : domain.dim] / weights)
 
 
-def solve_unchecked(solver: DemagSolver, M: Given) -> Solution:
-    """`solver.solve(M)` without its warnings about M, for a mesh that may yet be refined."""
-    return solver._solve(M)
+def solve_unchecked(solver: DemagSolver, M: Given | Material, applied: Applied | None) -> Solution:
+    """`solver.solve` without its warnings about the result, for a mesh that may yet be refined."""
+    return solver._solve(M, applied)
 
 
 def _checked_tolerance(tolerance: float, solver_tolerance: float | None) -> float:

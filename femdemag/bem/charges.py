@@ -44,6 +44,15 @@ class Simplices(NamedTuple):
             density=self.density[chosen],
         )
 
+    def joined(self, other: "Simplices") -> "Simplices":
+        """These and the `other` ones, over the same points."""
+        return self._replace(
+            dofs=np.concatenate([self.dofs, other.dofs]),
+            curved=np.concatenate([self.curved, other.curved]),
+            measures=np.concatenate([self.measures, other.measures]),
+            density=np.concatenate([self.density, other.density]),
+        )
+
     def charged(self) -> "Simplices":
         """Those that carry any charge."""
         return self.picked(np.asarray(self.density.any(axis=(1, 2))))

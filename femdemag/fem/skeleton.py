@@ -46,6 +46,7 @@ class Faces:
 
     def __init__(self, space: Space, numbers: IndexArray) -> None:
         self._space = space
+        self.numbers = numbers
         dim = space.dim
         self.inner_cells, sides = np.divmod(numbers, dim + 1)
         functions = bernstein.face_functions(dim + 1, space.order)[sides]

@@ -17,7 +17,8 @@ from .data import Block, RawMesh
 if TYPE_CHECKING:
     from ..mesh.mesh import Mesh
 
-FORMAT_VERSION = 2  # the latest. Only a result of order 2 needs it; other files have version 1.
+# The latest. A result needs 2 for order 2, and 3 for materials or an applied field; all else has 1.
+FORMAT_VERSION = 3
 VERSION_FIELD = "femdemag_format_version"
 RECORD_FIELD = "femdemag_record"
 INFO_PREFIX = "femdemag record: "  # starts the record in the `info` of a meshio mesh

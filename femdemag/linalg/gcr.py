@@ -22,7 +22,7 @@ def conjugate_residuals(
     excess: Callable[[FloatArray, FloatArray], float],
     limit: int,
 ) -> tuple[FloatArray, FloatArray, int]:
-    """Solve `operator(x) = residual` in at most `limit` steps, with residuals in the norm r·metric(r).
+    """Solve `operator(x) = residual` in at most `limit` steps, for the least r·metric(r).
 
     `precondition` and `excess` take r and metric(r). The iteration ends once `excess` is at most 1.
     Returns x, what is left of the residual, and the number of steps.

@@ -88,6 +88,19 @@ class Coupling:
         """That of the charges."""
         return self.extended(self.trace(self._operators.density(swept.load)), swept.inside)
 
+    def potential_of_unknowns(self, x: FloatArray, density: FloatArray) -> Potential:
+        """The potential that is `x` in the permeable cells, and that of a `density` in the others.
+
+        In steel H is a small difference, which only the unknowns themselves hold.
+        """
+        elements = self.elements
+        on_hats = elements.hats >= 0
+        trace = self.trace(density)
+        trace[elements.hats[on_hats]] = x[on_hats]
+        potential = self.extended(trace)
+        potential.nodal[elements.dofs[~on_hats]] = x[~on_hats]
+        return potential
+
     def induced(self, load: FloatArray) -> FloatArray:
         """G times a `load` on the unknowns."""
         return self.elements.unknowns(self.potential(self.sweep(load)))

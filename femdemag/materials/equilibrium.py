@@ -22,7 +22,7 @@ from .elements import Elements
 from .laws import Material, curve_of
 
 MAX_STEPS = 200  # steels need about ten, and curves with several sharp knees some dozens
-_RESIDUAL_SHARE = 0.3  # of the solver's tolerance; G's own errors take the rest
+RESIDUAL_SHARE = 0.3  # of the solver's tolerance; G's own errors take the rest
 _FORCING = 0.03  # a Newton step far from the end lowers its linear residual only by this
 
 
@@ -52,7 +52,7 @@ class Equilibrium:
         self, operators: Operators, largest: FloatArray, curves: Mapping[int, Curve]
     ) -> None:
         self.largest = largest
-        self.curves = curves
+        self._curves = curves
         with operators.clock.building("materials"):
             self.elements = elements = Elements(operators, largest)
             self.coupling = Coupling(elements)
@@ -61,9 +61,17 @@ class Equilibrium:
         self._laws = [(regions == number, curve) for number, curve in curves.items()]
         self._regions = np.unique(regions, return_inverse=True)[1]
 
+    def is_for(self, largest: FloatArray, curves: Mapping[int, Curve]) -> bool:
+        """Whether these arguments would give the same set-up."""
+        tables = [
+            {number: (curve.H.tobytes(), curve.B.tobytes()) for number, curve in own.items()}
+            for own in (curves, self._curves)
+        ]
+        return tables[0] == tables[1] and np.array_equal(largest, self.largest)
+
     def solve(self, source: FloatArray, tolerance: float) -> State:
         """The equilibrium for the potential `source` of the fixed M and the applied field."""
-        allowance = self.coupling.allowance(source, _RESIDUAL_SHARE * tolerance)
+        allowance = self.coupling.allowance(source, RESIDUAL_SHARE * tolerance)
         with announce("Solving for the materials"):
             step = self._first.solve(source, allowance, _FORCING * bool(self._laws))
         state = State(step.x, self._first.magnetization(step.x), step.iterations, 0)
@@ -81,7 +89,7 @@ class Equilibrium:
         """The problem for small changes of `state`."""
         if not self._laws:
             return self._first
-        return LinearProblem(self.coupling, self._tangents(self.elements.field(state.x), state.M))
+        return LinearProblem(self.coupling, self.tangents(self.elements.field(state.x), state.M))
 
     def _newton(
         self, state: State, source: FloatArray, allowance: FloatArray, tolerance: float
@@ -92,7 +100,7 @@ class Equilibrium:
         mismatch = self._mismatch(H, M)
         for count in range(1, MAX_STEPS + 1):
             with announce(f"Newton step {count}, mismatch {mismatch:.1e}"):
-                problem = LinearProblem(self.coupling, self._tangents(H, M))
+                problem = LinearProblem(self.coupling, self.tangents(H, M))
                 lawful = self._law(H)
                 change = problem.screened(elements.load(lawful - M))
                 guess = lawful + problem.magnetization(change)
@@ -126,7 +134,7 @@ class Equilibrium:
     def _law(self, H: FloatArray) -> FloatArray:
         return self._susceptibilities(H)[0][..., None] * H
 
-    def _tangents(self, H: FloatArray, M: FloatArray) -> FloatArray:
+    def tangents(self, H: FloatArray, M: FloatArray) -> FloatArray:
         """(c, q, d, d) dM/dH, but steeper along H where the linearised `M` lies across a knee.
 
         The plain derivative would then throw H far beyond the knee, and the line search would
@@ -163,7 +171,7 @@ class Equilibrium:
         return float(brentq(slope, 0.0, 1.0, rtol=0.05))
 
     def _mismatch(self, H: FloatArray, M: FloatArray) -> float:
-        """The relative change of H and of B that would put `M` on the curve, in the worst region."""
+        """The relative change of H that would put `M` on the curve, in the worst region."""
         secant, slope = self._susceptibilities(H)
         changes = (M - secant[..., None] * H) / (1 + np.minimum(secant, slope))[..., None]
         squares = [

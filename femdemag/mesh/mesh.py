@@ -113,6 +113,12 @@ class Mesh:
             )
         return usable
 
+    @property
+    def region_labels(self) -> dict[int, str]:
+        """Each region's number, with its name or else its number as text."""
+        names = {number: name for name, number in reversed(self.region_names.items())}
+        return {number: names.get(number, str(number)) for number in self.region_numbers}
+
     def numbers_of(self, regions: Choice) -> list[int]:
         """The numbers of a region or group, of a list of them or, for None, of all regions."""
         return chosen_regions(

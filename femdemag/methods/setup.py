@@ -82,6 +82,15 @@ class MethodSetup:
             self._symmetric = GarciaCerveraRoma(self.continuous().operators)
         return self._symmetric
 
+    def for_materials(self) -> GarciaCerveraRoma:
+        """The symmetric scheme with every interface on its skeleton."""
+        domain = self.scheme.operators.domain
+        interfaces = len(interface_faces(domain))
+        if not interfaces or self._for_jumps:
+            return GarciaCerveraRoma(self._scheme(self._for_jumps).operators)
+        _require_room(domain, interfaces)
+        return GarciaCerveraRoma(self._operators(True))
+
     def _apply(self, charges: Charges, transposed: bool) -> Potential:
         scheme = self.scheme
         return scheme.transposed_potential(charges) if transposed else scheme.potential(charges)
@@ -109,11 +118,15 @@ def _named(method: object) -> tuple[str, tuple[Any, ...]]:
     raise InputError(f"Unknown method {method!r}. Use one of: {', '.join(METHODS)}.")
 
 
+def _require_room(domain: Domain, interfaces: int) -> None:
+    hats = domain.on_surface.sum() + _HATS_PER_INTERFACE_FACE * interfaces
+    memory.require_room_for(len(domain.points), hats, domain.space.order)
+
+
 def _have_room(domain: Domain, interfaces: int) -> bool:
     """Whether the boundary integrals over this many interface faces fit in memory."""
-    hats = domain.on_surface.sum() + _HATS_PER_INTERFACE_FACE * interfaces
     try:
-        memory.require_room_for(len(domain.points), hats, domain.space.order)
+        _require_room(domain, interfaces)
     except TooLargeError:
         warn(
             f"There is not enough memory to integrate over the {interfaces} faces between regions, "

@@ -1,13 +1,16 @@
 """A magnetization and its potential on a domain, and all that follows from the two."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base.compilation import running
 from ..base.timing import announce
 from ..base.types import FloatArray, Mask
-from ..bem.treecode import Sources, sources_of
+from ..bem.charges import Simplices, cell_charges, face_charges
+from ..bem.treecode import Sources
 from ..fem.cell_field import CellField
 from ..fem.derivatives import SkeletonTerms, one_sided_moments
 from ..fem.domain import Domain, sums_by_label
@@ -15,6 +18,7 @@ from ..fem.face_shapes import FaceShapes
 from ..fem.recovery import Recovery
 from ..fem.skeleton import Skeleton
 from ..mesh import topology
+from .applied import AppliedField
 from .error_bars import ErrorBars
 from .estimate import Estimate, estimate
 from .interaction import Wrench, force_and_torque
@@ -24,39 +28,64 @@ from .sampler import Sampler
 from .slivers import Slivers
 
 
+class Setting(NamedTuple):
+    """What a result needs beside M and its potential.
+
+    Attributes:
+        shapes: those of the skeleton's faces, unless the result comes from a file.
+        exact_volume: that of the geometry that was meshed, in the mesh's unit, if it is known.
+        sampled_loss: what the mesh lost of a function M, if that was sampled.
+    """
+
+    domain: Domain
+    shapes: FaceShapes | None
+    recovery: Recovery
+    threads: int
+    exact_volume: float | None
+    sampled_loss: LostM | None
+    applied: AppliedField | None
+
+
 class DiscreteField:
     """The result of one solve, in the numbering and the lengths of its `domain`.
 
     Attributes:
-        M: in A/m.
-        u: (N,) the coefficients of the potential.
+        M: in A/m. `fixed` is the part of it that no field has induced.
+        u: (N,) the coefficients of its potential.
         terms: what the potential on the skeleton adds to the field of `u`.
-        exact_volume: that of the geometry that was meshed, in the mesh's unit, if it is known.
-        sampled_loss: what the mesh lost of a function M, if that was sampled.
         force_accuracy: a relative error that the quadrature of a force must keep well within.
     """
 
-    def __init__(
-        self,
-        domain: Domain,
-        M: CellField,
-        u: FloatArray,
-        terms: SkeletonTerms,
-        shapes: FaceShapes | None,
-        recovery: Recovery,
-        threads: int,
-    ) -> None:
-        self.domain = domain
+    def __init__(self, setting: Setting, M: CellField, u: FloatArray, terms: SkeletonTerms) -> None:
+        self.setting = setting
+        self.domain = setting.domain
+        self.threads = setting.threads
+        self.applied = setting.applied
         self.M = M
+        self.fixed = M
         self.u = u
         self.terms = terms
-        self._shapes = shapes
-        self._recovery = recovery
-        self.threads = threads
-        self.exact_volume: float | None = None
-        self.sampled_loss: LostM | None = None
         self.force_accuracy = 1.0
         self._wrenches: dict[bytes, Wrench] = {}
+        self._stored_corners: FloatArray | None = None
+
+    def restore(
+        self,
+        H_cell: FloatArray,
+        energy_density: FloatArray,
+        H_corners: FloatArray | None,
+        mean_H: FloatArray | None,
+    ) -> None:
+        """Take from a file what followed from the terms on the skeleton, which it does not hold.
+
+        Files of femdemag 0.1 have no such terms, and neither `H_corners` nor `mean_H`. A magnet of
+        one region needs no `H_corners`.
+        """
+        self.H_cell = H_cell
+        self.energy_density = energy_density
+        self._stored_corners = H_corners
+        if mean_H is not None:
+            self.mean_H = mean_H
 
     @property
     def M_corners(self) -> FloatArray:
@@ -73,18 +102,26 @@ class DiscreteField:
     @cached_property
     def H_cell(self) -> FloatArray:
         """(m, 3) the mean field in each cell, or the field at the centre of an irregular one."""
-        space = self.domain.space
-        H = self._cell_sums[:, :3] / space.volumes[:, None]
-        if self._shapes is not None and (chosen := self._shapes.irregular_cells()).any():
+        H = self._cell_means.copy()
+        if (chosen := self._irregular_cells).any():
             # There a small error of u is divided by a small height.
             with announce("Integrating the field in flat cells"):
-                H[chosen] = self.potential_and_field_at(space.centres(chosen))[:, 1:]
+                H[chosen] = self.field_at(self.domain.space.centres(chosen))
         return H
 
     @cached_property
     def mean_H(self) -> FloatArray:
         """(3,) the mean field over the domain."""
-        return self._cell_sums[:, :3].sum(axis=0) / self.domain.space.volumes.sum()
+        return np.average(self._cell_means, axis=0, weights=self.domain.space.volumes)
+
+    def linear_H(self) -> FloatArray:
+        """(m, d + 1, 3) at the corners: `H_cell`, with the slope of H in regular cells."""
+        domain = self.domain
+        with running(self.threads):
+            gradients = domain.integrals.corner_gradients(self._whole_u, domain.space.dofs)
+        slopes = gradients.mean(axis=1, keepdims=True) - gradients
+        slopes[self._irregular_cells] = 0
+        return np.broadcast_to(slopes, (*domain.cells.shape, 3)) + self.H_cell[:, None]
 
     @cached_property
     def energy_density(self) -> FloatArray:
@@ -98,9 +135,13 @@ class DiscreteField:
 
     def H_in(self, chosen: Mask) -> FloatArray:
         """(n, d) the field from the `chosen` cells alone, at the nodes in the mesh's own order."""
+        domain = self.domain
+        if self._stored_corners is not None:
+            return domain.by_node(self._nodal_means(self._stored_corners, chosen))
         with running(self.threads):
-            moments = one_sided_moments(self.domain, self.u, self.terms, chosen)
-            return self._recovery.values(moments, chosen, keep=False)
+            moments = one_sided_moments(domain, self._whole_u, self.terms, chosen)
+            H = self.setting.recovery.values(moments, chosen, keep=False)
+        return H + self.applied.at_nodes(chosen) if self.applied else H
 
     def H_corners(self) -> FloatArray:
         """(m, d + 1, d) at each corner of each cell, the field in that cell's region."""
@@ -111,53 +152,92 @@ class DiscreteField:
             corners[chosen] = self.H_in(chosen)[domain.nodes[domain.cells[chosen]]]
         return corners
 
+    @property
+    def energy_error(self) -> float:
+        """An estimate of the error of the energy."""
+        return self.estimate.total
+
     @cached_property
     def estimate(self) -> Estimate:
-        """The error of the energy."""
+        """That error by cause, and by cell."""
         with running(self.threads), announce("Estimating the error"):
             return estimate(
-                self.domain, self.M, self.u, self.energy, lambda: self._sources, self._lost,
-                self._slivers, self._missing_volume,
+                self.domain, self.M, self.u, self.energy, lambda: self._sources, self.lost,
+                self.slivers, self._missing_volume,
             )  # fmt: skip
 
     def potential_and_field_at(self, x: FloatArray) -> FloatArray:
-        """(k, 4) u and H at points (k, 3), by integrating the charges of M."""
+        """(k, 4) u and H of M at points (k, 3), by integrating its charges."""
         with running(self.threads):
             return self._sources.at(x)
+
+    def field_at(self, x: FloatArray) -> FloatArray:
+        """(k, 3) H at points (k, 3), with the applied field."""
+        H = self.potential_and_field_at(x)[:, 1:]
+        return H + self.applied.at(x) if self.applied else H
 
     def field_error_at(self, x: FloatArray) -> FloatArray:
         """(k,) an estimate of the error of H at points (k, 3)."""
         with running(self.threads):
-            return self.error_bars.field_error(x, self._sources)
+            return self._error_bars.field_error(x, self._sources)
 
-    def magnetization_at(self, x: FloatArray) -> FloatArray:
-        """(k, 3) M at points (k, 3)."""
+    def probe_blame(self, x: FloatArray) -> FloatArray:
+        """(m,) in proportion to each cell's share of that error at one point."""
+        return self._error_bars.blame(x)
+
+    def sample(self, field: CellField, x: FloatArray) -> FloatArray:
+        """(k, 3) a `field` on the cells, such as M, at points (k, 3)."""
         with running(self.threads):
-            return self._sampler.at(x)
+            return self._sampler.at(field, x)
 
     def wrench(self, chosen: Mask) -> Wrench:
         """The force and torque on the `chosen` cells."""
         key = np.packbits(chosen).tobytes()
         if key not in self._wrenches:
             with running(self.threads), announce("Integrating the force"):
-                wrench = force_and_torque(self.domain, self.M, chosen, self.force_accuracy)
-            self._wrenches[key] = wrench
+                self._wrenches[key] = force_and_torque(
+                    self.domain, self.M, chosen, self._charges(chosen), self._field_on(chosen),
+                    self.force_accuracy,
+                )  # fmt: skip
         return self._wrenches[key]
 
     def force_errors(self, chosen: Mask) -> FloatArray:
-        """(m,) each cell's share of the error that the mesh causes in that force."""
+        """(m,) shares by cell of the error that the mesh causes in that force."""
         with running(self.threads), announce("Estimating the error of the force"):
-            return self.error_bars.force_error(chosen)
+            return self._error_bars.force_error(chosen, self._sources_on)
 
-    @cached_property
-    def error_bars(self) -> ErrorBars:
-        with running(self.threads):
-            return ErrorBars(self.domain, self.M, self._lost, self._slivers)
+    def force_blame(self, chosen: Mask) -> FloatArray:
+        """(m,) in proportion to how much refining each cell would lower that error."""
+        return self.force_errors(chosen)
 
     def warn_if_unresolved(self) -> None:
-        """Warn if M changes too much within the cells, or seems to be in tesla."""
+        """Warn if the fixed M changes too much within the cells, or seems to be in tesla."""
         with running(self.threads):
-            check_magnetization(self.domain, self.M)
+            check_magnetization(self.domain, self.fixed)
+
+    @cached_property
+    def lost(self) -> LostM:
+        """What the mesh lacks of the fixed M within its cells."""
+        return self.setting.sampled_loss or recovered_loss(self.domain, self.fixed)
+
+    @cached_property
+    def slivers(self) -> Slivers:
+        """What it lacks of that M on curved faces."""
+        skeleton = Skeleton(self.domain, interfaces=True)
+        return Slivers(self.domain, skeleton, self.fixed, self._missing_volume)
+
+    def _charges(self, chosen: Mask | None) -> tuple[Simplices, Simplices]:
+        """Those of the `chosen` cells or of all, on faces and in cells."""
+        domain = self.domain
+        return face_charges(domain, self.fixed, chosen), cell_charges(domain, self.fixed, chosen)
+
+    def _sources_on(self, chosen: Mask | None) -> Sources:
+        return Sources(self.domain.resolution, *self._charges(chosen))
+
+    def _field_on(self, chosen: Mask) -> Callable[[FloatArray], FloatArray]:
+        """H of all but the `chosen` cells, as a function of (k, 3) points."""
+        others = self._sources_on(~chosen)
+        return lambda x: others.at(x)[:, 1:] + (self.applied.at(x) if self.applied else 0)
 
     def _nodal_means(self, corner_values: FloatArray, chosen: Mask | slice) -> FloatArray:
         """(n, c) the volume-weighted mean of (m, d + 1, c) values over the `chosen` cells."""
@@ -181,57 +261,37 @@ class DiscreteField:
         return sums_by_label(cells, np.column_stack([vectors, work]), len(sums)) - sums
 
     @cached_property
+    def _cell_means(self) -> FloatArray:
+        """(m, 3) of H, with the applied field."""
+        with running(self.threads):
+            applied = self.applied.cell_means() if self.applied else 0
+        return self._cell_sums[:, :3] / self.domain.space.volumes[:, None] + applied
+
+    @property
+    def _whole_u(self) -> FloatArray:
+        return self.u + self.applied.potential if self.applied else self.u
+
+    @property
+    def _irregular_cells(self) -> Mask:
+        shapes = self.setting.shapes or FaceShapes(self.domain, self.slivers.skeleton)
+        return shapes.irregular_cells()
+
+    @cached_property
     def _sources(self) -> Sources:
-        return sources_of(self.domain, self.M)
+        return self._sources_on(None)
 
     @cached_property
     def _sampler(self) -> Sampler:
-        return Sampler(self.domain, self.M)
+        return Sampler(self.domain)
+
+    @cached_property
+    def _error_bars(self) -> ErrorBars:
+        with running(self.threads):
+            return ErrorBars(self.domain, self.lost, self.slivers)
 
     @property
     def _missing_volume(self) -> float | None:
         domain = self.domain
-        if self.exact_volume is None:
+        if (exact := self.setting.exact_volume) is None:
             return None
-        return float(self.exact_volume / domain.space.volumes.sum() / domain.scale**domain.dim - 1)
-
-    @cached_property
-    def _lost(self) -> LostM:
-        return self.sampled_loss or recovered_loss(self.domain, self.M)
-
-    @cached_property
-    def _slivers(self) -> Slivers:
-        skeleton = Skeleton(self.domain, interfaces=True)
-        return Slivers(self.domain, skeleton, self.M, self._missing_volume)
-
-
-class StoredField(DiscreteField):
-    """A result from a file, which holds what followed from the terms on the skeleton.
-
-    Files of femdemag 0.1 have no such terms, and neither `H_corners` nor `mean_H`. A magnet of one
-    region needs no `H_corners`.
-    """
-
-    def __init__(
-        self,
-        domain: Domain,
-        M: CellField,
-        u: FloatArray,
-        H_cell: FloatArray,
-        energy_density: FloatArray,
-        H_corners: FloatArray | None,
-        mean_H: FloatArray | None,
-        threads: int,
-    ) -> None:
-        recovery = Recovery(domain, np.ones(len(domain.points), bool))
-        super().__init__(domain, M, u, SkeletonTerms.none(), None, recovery, threads)
-        self.H_cell = H_cell
-        self.energy_density = energy_density
-        self._H_corners = H_corners
-        if mean_H is not None:
-            self.mean_H = mean_H
-
-    def H_in(self, chosen: Mask) -> FloatArray:
-        if self._H_corners is None:
-            return super().H_in(chosen)
-        return self.domain.by_node(self._nodal_means(self._H_corners, chosen))
+        return float(exact / domain.space.volumes.sum() / domain.scale**domain.dim - 1)

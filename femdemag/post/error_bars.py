@@ -7,6 +7,7 @@ the computed field happens to vanish.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,7 +22,6 @@ from ..bem.charges import Simplices
 from ..bem.tree import MAX_DEPTH, Tree, build_tree
 from ..bem.treecode import Sources, sources_of
 from ..fem import bernstein
-from ..fem.cell_field import CellField
 from ..fem.domain import Domain, weighted_counts
 from ..fem.space import padded
 from ..mesh import topology
@@ -50,11 +50,10 @@ class _Dipoles(NamedTuple):
 
 
 class ErrorBars:
-    """The errors that follow from the `lost` part of `M` and from the `slivers`."""
+    """The errors that follow from the `lost` part of M and from the `slivers`."""
 
-    def __init__(self, domain: Domain, M: CellField, lost: LostM, slivers: Slivers) -> None:
+    def __init__(self, domain: Domain, lost: LostM, slivers: Slivers) -> None:
         self._domain = domain
-        self._M = M
         self._lost = lost
         self._slivers = slivers
         self._faces = np.flatnonzero(slivers.doubtful_moments)
@@ -64,10 +63,13 @@ class ErrorBars:
         H = sources.at(x)[:, 1:]
         parts = [sources.at(x, _CAUTION)[:, 1:] - H, _ROUNDING * H]
         parts += [lacking.at(x)[:, 1:] for lacking in self._lacking_sources]
-        return np.linalg.norm(parts, axis=2).sum(axis=0) + self._noise(x) + self._skin(x)
+        return np.linalg.norm(parts, axis=2).sum(axis=0) + self._noise(x) + self.skin(x)
 
-    def force_error(self, chosen: Mask) -> FloatArray:
-        """(m,) each cell's share of the error of the force over µ0 on the `chosen` cells."""
+    def force_error(self, chosen: Mask, sources_on: Callable[[Mask], Sources]) -> FloatArray:
+        """(m,) each cell's share of the error of the force over µ0 on the `chosen` cells.
+
+        `sources_on` gives the sources of some cells.
+        """
         dipoles = self._dipoles
         pulls = np.zeros((len(dipoles.cells), 3))
         # What a dipole outside the part does to it is the opposite of what the part does to that.
@@ -75,7 +77,7 @@ class ErrorBars:
             own = np.flatnonzero(side[dipoles.cells])
             if not len(own):
                 continue
-            others = sources_of(self._domain, self._M, ~side)
+            others = sources_on(~side)
             directions = dipoles.moments[own] + 1e-300
             directions /= np.abs(directions).max(axis=1, keepdims=True)
             directions /= np.linalg.norm(directions, axis=1, keepdims=True)
@@ -175,7 +177,7 @@ class ErrorBars:
         sums = np.concatenate([[], *thread_map(squares, topology.chunks(len(x), 1024))])
         return 2 * np.sqrt(dim - 1) * np.sqrt(sums) / (2 * math.pi * (dim - 1))
 
-    def _skin(self, x: FloatArray) -> FloatArray:
+    def skin(self, x: FloatArray) -> FloatArray:
         """(k,) the jump of M, at the points that may lie on the wrong side of a face."""
         controls = self._face_controls
         if not len(controls):

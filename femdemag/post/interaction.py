@@ -1,12 +1,13 @@
 """Integrals of one part's field over another part's charges: forces and demagnetizing tensors."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.types import FloatArray, IndexArray, Mask
-from ..bem.charges import Simplices, cell_charges, face_charges, normal_parts
-from ..bem.treecode import Sources, sources_of
+from ..bem.charges import Simplices, normal_parts
+from ..bem.treecode import Sources
 from ..fem.adaptive import Integral, integrate
 from ..fem.cell_field import CellField
 from ..fem.domain import Domain
@@ -44,18 +45,22 @@ class Wrench(NamedTuple):
     bulk: float
 
 
-def force_and_torque(domain: Domain, M: CellField, chosen: Mask, accuracy: float) -> Wrench:
-    """∫ q H and ∫ q r×H over the charges q of the `chosen` cells, in the field of the others.
+def force_and_torque(
+    domain: Domain,
+    M: CellField,
+    chosen: Mask,
+    charges: tuple[Simplices, Simplices],
+    field: Callable[[FloatArray], FloatArray],
+    accuracy: float,
+) -> Wrench:
+    """∫ q H and ∫ q r×H over the `charges` q, on faces and in cells, of the `chosen` part of `M`.
 
-    The quadrature is made tighter than usual if a relative `accuracy` asks for that.
+    `field` gives H of all else at (k, 3) points. The quadrature is made tighter than usual if a
+    relative `accuracy` asks for that.
     """
     dim = domain.dim
-    space = domain.space
-    masses = space.masses_in(chosen)
-    centroid = masses @ space.controls / masses.sum()
-    radius = float(np.linalg.norm(space.controls[masses > 0] - centroid, axis=1).max())
-    faces = face_charges(domain, M, chosen)
-    others = sources_of(domain, M, ~chosen)
+    centroid, radius = _extent(domain, chosen)
+    faces, cells = charges
     share = min(_FORCE_DISAGREEMENT, _FINE_RULE_GAIN * accuracy / 3)
     total = np.zeros(6)
     parts: list[Integral] = []
@@ -73,7 +78,7 @@ def force_and_torque(domain: Domain, M: CellField, chosen: Mask, accuracy: float
         def density(k: IndexArray, hats: FloatArray) -> FloatArray:
             x, charge = charges.picked(k).at(hats)
             x += shifts[k, None]
-            force = others.at(x.reshape(-1, 3))[:, 1:].reshape(x.shape) * charge
+            force = field(x.reshape(-1, 3)).reshape(x.shape) * charge
             return np.concatenate([force, np.cross((x - centroid) / radius, force)], axis=2)
 
         found = integrate(_corners(charges), charges.measures, density, rules, allowed)
@@ -81,20 +86,32 @@ def force_and_torque(domain: Domain, M: CellField, chosen: Mask, accuracy: float
         parts.append(found)
 
     if len(faces.dofs):
-        normals = padded(topology.normals_and_areas(domain.points, faces.dofs[:, :dim])[0])
-        thickness = masses.sum() / faces.measures.sum()
-        inset = min(_INSET_PER_RADIUS * radius, _INSET_PER_THICKNESS * thickness)
-        shifts = -max(inset, 10 * domain.resolution) * normals
+        shifts = insets(domain, chosen, faces)
         # Where parts touch, the others' field grows like the logarithm of the distance to an edge.
         touching = np.asarray(np.isin(faces.dofs[:, :dim], domain.cells[~chosen]).any(axis=1))
         add(faces.picked(touching), shifts[touching], (graded_rule(dim, 7), graded_rule(dim, 9)))
         free = ~touching
         add(faces.picked(free), shifts[free], (simplex_rule(dim, 3), simplex_rule(dim, 5)))
-    cells = cell_charges(domain, M, chosen)
     add(cells, np.zeros((len(cells.dofs), 3)), (simplex_rule(dim + 1, 2), simplex_rule(dim + 1, 5)))
     bulk = sum(part.bulk for part in parts)
     error = sum(part.disagreement for part in parts) / _FINE_RULE_GAIN + _TREE_ERROR * bulk
     return Wrench(total[:3], total[3:] * radius, centroid, error, bulk)
+
+
+def insets(domain: Domain, chosen: Mask, faces: Simplices) -> FloatArray:
+    """(k, 3) the shift from each of the `faces` of the `chosen` cells to just inside it."""
+    normals = padded(topology.normals_and_areas(domain.points, faces.dofs[:, : domain.dim])[0])
+    thickness = domain.space.volumes[chosen].sum() / faces.measures.sum()
+    inset = min(_INSET_PER_RADIUS * _extent(domain, chosen)[1], _INSET_PER_THICKNESS * thickness)
+    return -max(inset, 10 * domain.resolution) * normals
+
+
+def _extent(domain: Domain, chosen: Mask) -> tuple[FloatArray, float]:
+    """The centroid of the `chosen` cells, and how far they reach from it."""
+    controls = domain.space.controls
+    masses = domain.space.masses_in(chosen)
+    centroid = masses @ controls / masses.sum()
+    return centroid, float(np.linalg.norm(controls[masses > 0] - centroid, axis=1).max())
 
 
 def _contact_force(domain: Domain, M: CellField, chosen: Mask, faces: Simplices) -> float:

@@ -1,4 +1,4 @@
-"""The discrete M at any point."""
+"""A field on the cells, such as the discrete M, at any point."""
 
 from typing import NamedTuple
 
@@ -32,11 +32,10 @@ class _Cells(NamedTuple):
 
 
 class Sampler:
-    """M at any points: zero outside, and the mean over all directions where it jumps."""
+    """Fields at any points: zero outside, and the mean over all directions where they jump."""
 
-    def __init__(self, domain: Domain, M: CellField) -> None:
+    def __init__(self, domain: Domain) -> None:
         self._tiny = domain.resolution
-        self._M = M
         space = domain.space
         centres = space.centres(slice(None))
         squares = np.zeros(len(centres))
@@ -51,12 +50,12 @@ class Sampler:
             cluster_maxima(tree, reach),
         )  # fmt: skip
 
-    def at(self, x: FloatArray) -> FloatArray:
-        """(k, 3) M at points (k, 3)."""
+    def at(self, M: CellField, x: FloatArray) -> FloatArray:
+        """(k, 3) the field `M`, of either order, at points (k, 3)."""
         result = np.zeros(x.shape)
 
         def fill(part: slice) -> None:
-            _sample(self._cells, self._M.values, self._M.slots, x[part], self._tiny, result[part])
+            _sample(self._cells, M.values, M.slots, x[part], self._tiny, result[part])
 
         thread_map(fill, topology.chunks(len(x), 4096))
         return result

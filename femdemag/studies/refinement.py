@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..api.magnet import Magnet, geometry_of, remeshed, require_magnet
-from ..api.solution import Solution, cells_of_part, field_of, probe_points
+from ..api.solution import Solution, cells_of_part, field_of, probe_points, warn_of_limits
 from ..api.solver import DemagSolver, solve_unchecked
 from ..base.errors import InputError, TooLargeError, log, warn
 from ..base.types import FloatArray
 from ..base.validation import checked_order, positive
 from ..magnetization.forms import Given
+from ..materials.assignment import fixed_parts
+from ..materials.laws import Material
 from ..mesh import topology
 from ..mesh.selection import Choice
 from ..methods.hybrid.scheme import Hybrid
 from ..methods.setup import has_second_order
 from ..methods.truncated import Truncated
+from ..post.applied import Applied
 from ..post.estimate import BOUNDARY_ERROR
 
 Part = Choice | Mapping[str, Any]
@@ -48,7 +51,7 @@ class _Goal(NamedTuple):
 
 def solve_to_tolerance(
     magnet: Magnet,
-    M: Given | Callable[[Magnet], Given],
+    M: Given | Material | Callable[[Magnet], Given | Material],
     tolerance: float,
     *,
     per_mesh: bool = False,
@@ -58,12 +61,13 @@ def solve_to_tolerance(
     order: int | None = None,
     probes: ArrayLike | None = None,
     forces: Iterable[Part] = (),
+    applied: Applied | None = None,
 ) -> Solution:
     """Solve on ever better meshes until each estimated error is at most `tolerance` of its result.
 
     Args:
         magnet: the first mesh, from a geometry file or `shapes`.
-        M: one vector, a function of points, or a dict by region of these, in A/m.
+        M: one vector, a function of points, a material, or a dict by region of these, in A/m.
         tolerance: relative, such as 1e-3. It holds for the energy, the `probes` and the `forces`.
         per_mesh: `M` is a function that takes each new `Magnet` and returns its M in any form.
         max_nodes: the budget. If it or ten steps end first, or a new mesh changes nothing, the
@@ -71,6 +75,7 @@ def solve_to_tolerance(
         order: by default 2, unless the method lacks it or M has values per node or cell.
         probes: (k, d) points in `magnet.unit`, for `field_at`.
         forces: parts, for `force`: each a region, a list of regions, or a dict such as {"body": 2}.
+        applied: as for `DemagSolver.solve`. The tolerance holds with it and without it.
 
     The solution's `magnet` is the last mesh. `info["refinement"]` says whether the tolerance was
     `met`, and lists the `steps` with their nodes, energy and error in J, and the `worst` relative
@@ -108,7 +113,7 @@ def solve_to_tolerance(
                 raise
             limit = "The memory that this job may use"
             break
-        solution = solve_unchecked(solver, given)
+        solution = solve_unchecked(solver, given, applied)
         del solver
         field_of(solution).force_accuracy = aim
         goals = _goals(solution, probes, parts)
@@ -149,14 +154,13 @@ def solve_to_tolerance(
             f"{limit} ended the refinement with {worst.name} uncertain by {worst.error:.2g} of its "
             f"size, above the tolerance {tolerance:g}. {remedy}"
         )
-    field_of(solution).warn_if_unresolved()
+    warn_of_limits(solution)
     return solution
 
 
 def _has_values(M: Any) -> bool:
     """Whether `M` has values per node or cell."""
-    parts = M.values() if isinstance(M, Mapping) else [M]
-    return any(not callable(part) and np.ndim(part) > 1 for part in parts)
+    return any(not callable(part) and np.ndim(part) > 1 for part in fixed_parts(M))
 
 
 def _changed_nothing(steps: list[dict[str, Any]]) -> bool:
@@ -174,27 +178,30 @@ def _goals(solution: Solution, probes: ArrayLike | None, parts: list[Part]) -> l
     def share(error: float, size: float) -> float:
         return float(error / max(size, 1e-9 * error)) if error else 0.0
 
-    estimate = field.estimate
-    goals = [_Goal("the energy", share(estimate.total, abs(field.energy)), lambda: estimate.shares)]
+    energy = share(field.energy_error, abs(field.energy))
+    goals = [_Goal("the energy", energy, lambda: field.estimate.shares)]
     if probes is not None and np.size(probes):
         x = probe_points(solution, probes)[0]
         moment = np.linalg.norm(field.M_corners, axis=2).mean(axis=1) @ domain.volumes
         natural = moment / (4 * np.pi * (1 + np.linalg.norm(x, axis=1)) ** domain.dim)
-        sizes = np.linalg.norm(field.potential_and_field_at(x)[:, 1:], axis=1)
+        sizes = np.linalg.norm(field.field_at(x), axis=1)
+        if field.applied:
+            own = field.field_at(x) - field.applied.at(x)
+            sizes = np.minimum(sizes, np.linalg.norm(own, axis=1))
         errors = list(
             map(share, field.field_error_at(x), np.maximum(sizes, _NEARLY_ZERO * natural))
         )
         for k in np.argsort(errors)[-_BLAMED_PROBES:]:
-            blame = partial(field.error_bars.blame, x[k])
+            blame = partial(field.probe_blame, x[k])
             goals.append(_Goal(f"the field at probe {k + 1}", errors[k], blame))
     for part in parts:
         chosen = cells_of_part(
             solution, **(part if isinstance(part, Mapping) else {"region": part})
         )
         wrench = field.wrench(chosen)
-        shares = field.force_errors(chosen)
+        error = field.force_errors(chosen).sum() + wrench.error
         size = max(float(np.linalg.norm(wrench.force)), _NEARLY_ZERO * wrench.bulk)
-        goals.append(_Goal("a force", share(shares.sum() + wrench.error, size), shares.copy))
+        goals.append(_Goal("a force", share(error, size), partial(field.force_blame, chosen)))
     return goals
 
 

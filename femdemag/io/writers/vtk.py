@@ -47,8 +47,10 @@ def write_vtu(
     }
     metadata = dict(metadata or {})
     solver = metadata.get("solver")
-    # A reader of version 1 would take a result of order 2 for a linear one.
+    # A reader of version 1 would take a result of order 2 for a linear one, and one of version 2
+    # would miss its materials and its applied field.
     version = 2 if isinstance(solver, Mapping) and solver.get("order") == 2 else 1
+    version = 3 if "archive" in metadata else version
     fields = record.describe(mesh, version) | {"metadata": metadata, "array_shapes": shapes}
     body = _unstructured(mesh.points, corners, 10 if mesh.dim == 3 else 5, points, cells, fields)
     _write_xml(path, "UnstructuredGrid", body)
