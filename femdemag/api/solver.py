@@ -187,9 +187,9 @@ class DemagSolver:
     def info(self) -> dict[str, Any]:
         """The method, its form and parameters, and seconds per stage of set-up and last evaluation.
 
-        The form is "standard", or "stabilized" on a mesh with flat or slim cells. After a solve with
-        materials, "equilibrium" has the `operator` that it used whatever the method, its linear
-        `iterations` and its `newton_steps`.
+        The form is "standard", or "stabilized" on a mesh with flat or slim cells. After a solve
+        with materials, "equilibrium" has the `operator` that it used whatever the method, its
+        linear `iterations` and its `newton_steps`.
         """
         scheme = self._setup.scheme
         return {

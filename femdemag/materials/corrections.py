@@ -167,8 +167,8 @@ class Estimator:
         coupling = self._equilibrium.coupling
         problem = self._problem
         x = problem.screened(elements.load(M))
-        residual = source + coupling.induced(elements.load(M + problem.magnetization(x))) - x
-        residual = coupling.levelled(residual)
+        induced = coupling.induced(elements.load(M + problem.magnetization(x)))
+        residual = coupling.levelled(source + induced - x)
         x += problem.solve(residual, coupling.allowance(residual, _ROUGHLY)).x
         M = M + problem.magnetization(x)
         swept = coupling.sweep(elements.load(M))
