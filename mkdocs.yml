@@ -62,6 +62,7 @@ nav:
   - Home: index.md
   - Guide:
       - tutorial.md
+      - pull.md
       - python.md
       - command.md
       - geometry.md

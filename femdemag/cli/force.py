@@ -7,11 +7,13 @@ from ..api.magnet import Magnet, mesh_of
 from ..api.solution import Solution
 from ..api.solver import DemagSolver
 from ..base.errors import InputError
-from .files import MagnetReader
+from .files import reader_of
 from .m_options import MagnetizationOptions
 from .magnetization import Magnetizer
+from .material_report import add_materials
 from .order import order_on
-from .probes import checked_points
+from .parts import files_of, part_file
+from .probes import checked_applied, checked_points
 from .report import Report, about_magnet, error_bar, per_length, region_labels, table, vector
 from .values import Vector
 
@@ -20,14 +22,16 @@ Part = tuple[str, dict[str, Any]]  # a label, and the argument that chooses the 
 
 def run(args: Namespace) -> Report:
     M = Magnetizer(MagnetizationOptions.from_arguments(args))
-    magnet = MagnetReader(args, args.file, M)()
-    parts = chosen_parts(args, magnet) or _all_parts(magnet)
+    magnet = reader_of(args, files_of(args), M)()
+    parts = chosen_parts(args, magnet) or _all_parts(args, magnet)
+    applied = checked_applied(args, magnet)
     values = M(magnet)  # before the set-up, as it may be refused
     order = order_on(magnet, args)
-    solution = DemagSolver(magnet, order=order, threads=args.threads).solve(values)
-    report = about_magnet(magnet, args.file, order)
+    solution = DemagSolver(magnet, order=order, threads=args.threads).solve(values, applied=applied)
+    report = about_magnet(magnet, files_of(args), order)
     report.data["order"] = order
     M.report_on(magnet, report)
+    add_materials(report, solution)
     add_forces(report, solution, parts, args.about, estimate=True)
     return report
 
@@ -71,11 +75,15 @@ def add_forces(
     report.data["forces"] = entries
 
 
-def _all_parts(magnet: Magnet) -> list[Part]:
-    """Every region or, if there is only one, every body."""
+def _all_parts(args: Namespace, magnet: Magnet) -> list[Part]:
+    """Every part of an assembly, else every region or, if there is only one, every body."""
+    known = magnet.region_names | magnet.region_groups
+    names = [name for name, *_ in map(part_file, files_of(args)) if name in known]
+    if len(names) > 1:
+        return chosen_parts(Namespace(**vars(args) | {"force_on": names}), magnet)
     if len(labels := region_labels(magnet)) > 1:
         return [(label, {"region": number}) for number, label in labels.items()]
-    if (bodies := int(magnet.bodies.max())) > 1:
+    if (bodies := int(magnet.bodies.max())) > 1 or args.applied:
         return [(f"body {body}", {"body": body}) for body in range(1, bodies + 1)]
     raise InputError(
         "The magnet is one body of one region, so nothing acts on it. Give a file with two parts."

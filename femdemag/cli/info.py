@@ -9,13 +9,14 @@ import numpy as np
 from ..api.magnet import Magnet
 from ..base.types import FloatArray, IndexArray
 from ..mesh import topology
-from .files import MagnetReader
+from .files import reader_of
+from .parts import files_of
 from .report import Report, about_magnet, bounding_box, table, vector
 
 
 def run(args: Namespace) -> Report:
-    magnet = MagnetReader(args, args.file)()
-    report = describe(magnet, args.file)
+    magnet = reader_of(args, files_of(args))()
+    report = describe(magnet, files_of(args))
     arrays = [
         {"name": name, "on": place, "components": math.prod(values.shape[1:])}
         for place, data in (("nodes", magnet.point_data), ("cells", magnet.cell_data))
@@ -27,9 +28,9 @@ def run(args: Namespace) -> Report:
     return report
 
 
-def describe(magnet: Magnet, file: str) -> Report:
+def describe(magnet: Magnet, files: list[str]) -> Report:
     """A report on the extent, cells, regions and bodies of a magnet."""
-    report = about_magnet(magnet, file)
+    report = about_magnet(magnet, files)
     unit = magnet.unit
     low, high = bounding_box(magnet)
     quality, shortest, longest = _cell_shapes(magnet)

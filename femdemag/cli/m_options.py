@@ -1,4 +1,4 @@
-"""Read and check -M, --m-array, --ms and --tesla. This needs no mesh and no numerical library."""
+"""Read and check -M, --material and the like. This needs no mesh and no numerical library."""
 
 import math
 import os
@@ -13,6 +13,7 @@ from ..base.units import MU0
 from ..io.labels import is_polarization, magnetization_unit
 from ..magnetization.strength import NO_MAGNET, WEAK, warn_weak
 from . import values
+from .material_options import MaterialChoice, read_material
 
 _STATES = {
     "radial": ("axis", "center"),
@@ -30,7 +31,6 @@ _STATE_OPTIONS: dict[str, Callable[[str], object]] = {
     "pole_pairs": lambda text: values.count(text.removeprefix("-")) * (-1 if "-" in text else 1),
     "segmented": lambda text: bool(("false", "true").index(text.lower())),
 }
-_AXIS = re.compile(r"([-+−]?)([xyz])", re.IGNORECASE)
 _HUGE = 1e15  # A/m; far beyond any material, and squares still fit in float32
 _LONGEST_DIRECTION = 100  # a longer vector is a magnitude, not a direction such as 1,1,0
 
@@ -44,7 +44,7 @@ class NamedState:
 
 
 # A vector is in A/m. Text is a file, and None stands for the arrays of the magnet's own file.
-Value = values.Vector | NamedState | str | None
+Value = values.Vector | NamedState | MaterialChoice | str | None
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class MagnetizationOptions:
     """What the options say about M.
 
     Attributes:
-        parts: regions with their values. The part without a region covers all the rest.
+        parts: regions with their values or materials. The one without a region covers the rest.
         array: the name of the array to read.
         ms: |M| in A/m, for states and for files of unit vectors.
         tesla: files hold a polarization in tesla.
@@ -70,9 +70,15 @@ class MagnetizationOptions:
         """Check the options as far as that is possible without the mesh."""
         ms = saturation(args)
         parts = [_part(text, ms, args.tesla) for text in args.M or ()]
-        files = any(isinstance(value, str) for _, value in parts)
-        if not parts or (args.m_array is not None and not files):
+        materials = materials_of(args)
+        files = any(isinstance(value_of(value), str) for _, value in [*parts, *materials])
+        if not (parts or materials) or (args.m_array is not None and not files):
             parts.insert(0, (None, None))
+        if not parts and (ms is not None or args.tesla):
+            raise InputError("A material has its own strength. Leave out --ms and --tesla.")
+        for region in {region for region, _ in parts} & {region for region, _ in materials}:
+            where = "The whole magnet" if region is None else f"The region {region!r}"
+            raise InputError(f"{where} has both an M and a material. Keep one, or name the parts.")
         regions = [region for region, _ in parts]
         if regions.count(None) > 1:
             raise InputError(
@@ -85,12 +91,57 @@ class MagnetizationOptions:
             raise InputError(
                 "A named state needs its magnitude. Add it as in --ms 8e5 or --ms 1.3T."
             )
+        parts += materials
         return cls(parts, args.m_array, ms, args.tesla and ms is None, args.step if files else None)
 
     @property
     def files(self) -> list[str]:
         """The files that M is read from, apart from the magnet's own."""
-        return [value for _, value in self.parts if isinstance(value, str)]
+        return [file for _, value in self.parts if isinstance(file := value_of(value), str)]
+
+    @property
+    def materials(self) -> list[MaterialChoice]:
+        return [value for _, value in self.parts if isinstance(value, MaterialChoice)]
+
+    @property
+    def is_permeable(self) -> bool:
+        """Whether the field changes M anywhere."""
+        return any(choice.is_permeable for choice in self.materials)
+
+    @property
+    def inputs(self) -> list[str]:
+        """The files of M, and the B-H tables."""
+        return self.files + [choice.table for choice in self.materials if choice.table]
+
+
+def value_of(value: Value) -> Value:
+    """`value`, or of a material its direction."""
+    return value.direction if isinstance(value, MaterialChoice) else value
+
+
+def materials_of(args: Namespace) -> list[tuple[str | None, MaterialChoice]]:
+    """Each --material, with its region."""
+    materials = [read_material(text, args.temperature, _direction) for text in args.material or ()]
+    regions = [region for region, _ in materials]
+    if twice := [region for region in regions if regions.count(region) > 1]:
+        where = "the whole magnet" if twice[0] is None else f"the region {twice[0]!r}"
+        raise InputError(f"--material is given twice for {where}. Keep one, or name the parts.")
+    return materials
+
+
+def _direction(text: str) -> Value:
+    """The direction of a permanent magnet: any value of -M, of any length."""
+    if "," in text and ":" not in text and not os.path.exists(os.path.expanduser(text)):
+        vector = values.vector(text)
+        if not any(vector):
+            raise InputError("The direction is zero. Give one such as 0,0,1.")
+        return vector
+    if (value := _value(text, 1.0, False)) is None:
+        raise InputError(
+            f"{text!r} is no direction. Give a vector such as 0,0,1, an axis such as z, a file of "
+            f"M, or one of {', '.join(_STATES)}."
+        )
+    return value
 
 
 def saturation(args: Namespace) -> float | None:
@@ -123,11 +174,10 @@ def _value(text: str, ms: float | None, tesla: bool) -> Value:
         return NamedState(name, dict(_state_option(name, option) for option in options))
     if "\0" not in text and os.path.exists(os.path.expanduser(text)):
         return text
-    if axis := _AXIS.fullmatch(text):
+    if axis := values.axis(text):
         if ms is None:
             raise InputError(f"-M {text} is only a direction. Add |M| as in --ms 8e5 or --ms 1.3T.")
-        sign = 1 if axis[1] in ("", "+") else -1
-        return tuple(sign * ms * (letter == axis[2].lower()) + 0.0 for letter in "xyz")
+        return tuple(ms * x for x in axis)
     if "=" not in text and "," in text:
         return _vector(text, ms, tesla)
     return None

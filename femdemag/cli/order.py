@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from ..api.magnet import Magnet, geometry_of
 from ..methods.registry import SECOND_ORDER
+from .m_options import materials_of
 
 # A script's own sizes, a faceted surface and an M from a file keep the mesh of order 1. Up to this
 # many nodes, order 2 takes only a few seconds on it.
@@ -19,13 +20,21 @@ def order_of(args: Namespace) -> int | Callable[[Magnet], int]:
         return 1
     if getattr(args, "tolerance", None) is not None:
         return 2
-    return _by_mesh if args.mesh_size is None else 1
+    if args.mesh_size is not None:
+        return 1
+    if "material" in args and any(choice.is_permeable for _, choice in materials_of(args)):
+        return _on_geometry
+    return _by_mesh
 
 
 def order_on(magnet: Magnet, args: Namespace) -> int:
     """The order that `args` give on `magnet`."""
     order = order_of(args)
     return order(magnet) if callable(order) else order
+
+
+def _on_geometry(magnet: Magnet) -> int:
+    return 1 if geometry_of(magnet) is None else 2
 
 
 def _by_mesh(magnet: Magnet) -> int:

@@ -8,10 +8,10 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..methods.registry import METHOD_NAMES
-from . import values
+from . import parts, values
 from .terminal import write
 
-_VALUE_OPTIONS = ("-M", "--ms", "--mesh-size", "--probe", "--about", "-R")
+_VALUE_OPTIONS = ("-M", "--ms", "--mesh-size", "--probe", "--about", "-R", "--move", "--applied")
 _UNIT = r"(?:m?T|[kM]?A/m|[cmunµ]?m)"
 _FRAGMENT = re.compile(rf",?[-+]?[\d.]+(?:[eE][-+]?\d+)?(?:,|{_UNIT})?|{_UNIT}")
 
@@ -21,12 +21,18 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
-        self._negative_number_matcher = re.compile(r"-(\.?\d|[xyzXYZ]$)")
+        self._negative_number_matcher = re.compile(r"-(\.?\d|[xyzXYZ]($|[:,]))")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         if hint := _spacing_hint(sys.argv[1:] if args is None else list(args)):
             self.error(hint)
-        return super().parse_known_args(args, namespace)
+        options, rest = super().parse_known_args(args, namespace)
+        # Before Python 3.12, argparse leaves over the files that follow an option.
+        key = next((key for key in ("more", "frames") if key in options), None)
+        if key and not any(word.startswith("-") for word in rest):
+            setattr(options, key, [*getattr(options, key), *rest])
+            return options, []
+        return options, rest
 
     def error(self, message: str) -> NoReturn:
         write(sys.stderr, f"femdemag: error: {message}\nSee '{self.prog} --help'.\n")
@@ -61,11 +67,11 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose, groups in (
         ("solve", "the field and energy of a magnet", (*SOLVING, _probes, _forces, _results)),
-        ("info", "what a file holds: unit, regions, cell quality, arrays", (_magnet,)),
-        ("mesh", "mesh a geometry, or convert a mesh", (_magnet, _mesh)),
-        ("tensor", "the demagnetizing tensor of a shape", (_magnet, _tensor)),
-        ("force", "force and torque between regions or bodies", (_magnet, _magnetization, _forces)),
-        ("series", "many frames of M on one mesh", (_magnet, _series, _magnetization, _method)),
+        ("info", "what a file holds: unit, regions, cell quality, arrays", _ASSEMBLY),
+        ("mesh", "mesh a geometry, or convert a mesh", (*_ASSEMBLY, _mesh)),
+        ("tensor", "the demagnetizing tensor of a shape", (*_ASSEMBLY, _tensor)),
+        ("force", "force and torque between parts or bodies", (*_ASSEMBLY, *_SOURCES, _forces)),
+        ("series", "many frames of M on one mesh", (_magnet, _series, *_SOURCES, _method)),
         ("batch", "many files or settings to one table", (*SOLVING, _probes, _forces, _batch)),
     ):
         many = name == "batch"
@@ -73,11 +79,19 @@ def build_parser() -> Parser:
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
-            usage=f"%(prog)s FILE{'...' * many}{' [FRAME...]' * (name == 'series')} [options]",
+            usage=f"%(prog)s FILE{' [FRAME...]' if name == 'series' else '...'} [options]",
         )
         command.add_argument(
             "file", metavar="FILE", nargs="+" if many else None, help="a geometry or a mesh"
         )
+        if name not in ("series", "batch"):
+            command.add_argument(
+                "more",
+                metavar="[NAME=]FILE",
+                nargs="*",
+                default=[],
+                help="further parts of an assembly, each named by its file's stem or by NAME",
+            )
         command.add_argument("--json", action="store_true", help="print one JSON object")
         if name not in ("info", "mesh"):
             command.add_argument(
@@ -100,6 +114,27 @@ def _magnet(command: Parser) -> None:
     add("--allow-shell", action="store_true", help="let a trusted .geo script run commands")
 
 
+def _placement(command: Parser) -> None:
+    add = command.add_argument_group("placing the parts (repeatable, in this order)").add_argument
+    add(
+        "--move",
+        type=parts.move,
+        action="append",
+        dest="placings",
+        metavar="[PART=]DX,DY,DZ",
+        help="as in disc=0,0,2 or disc=0,0,2mm",
+    )
+    add(
+        "--rotate",
+        type=parts.rotation,
+        action="append",
+        dest="placings",
+        metavar="[PART=]AXIS:DEGREES[:X,Y,Z]",
+        help="about an axis through the origin or X,Y,Z, as in disc=x:90; "
+        "directions in -M and --material do not turn with the part",
+    )
+
+
 def _magnetization(command: Parser) -> None:
     add = command.add_argument_group(
         "the magnetization (default: the array M of FILE)"
@@ -116,6 +151,20 @@ def _magnetization(command: Parser) -> None:
     add("--m-array", metavar="NAME", help="the array that holds M, or three as in Mx,My,Mz")
     add("--ms", type=values.magnitude, help="|M| of a direction or state: 8e5 (A/m) or 1.3T")
     add("--tesla", action="store_true", help="the values, or MS, are polarizations in tesla")
+
+
+def _materials(command: Parser) -> None:
+    add = command.add_argument_group("materials and the applied field").add_argument
+    add(
+        "--material",
+        action="append",
+        metavar="[PART=]MATERIAL[:DIRECTION]",
+        help="a grade with a direction as for -M, as in disc=N42:z; a steel, TEAM13 or TEAM20; "
+        "a B-H table as CSV; or constants, as in mu_r=1000 or Br=1.3,mu_r=1.05,HcJ=955e3:0,0,1 "
+        "(repeatable)",
+    )
+    add("--applied", type=values.field, metavar="HX,HY,HZ", help="in A/m, or as in 0,0,10mT")
+    add("--temperature", type=values.temperature, metavar="C", help="of the grades; default: 20")
 
 
 def _order(group: Any) -> None:
@@ -162,7 +211,9 @@ def _accuracy(command: Parser) -> None:
     add("--no-estimate", action="store_true", help="skip the error estimates")
 
 
-SOLVING = (_magnet, _magnetization, _method, _accuracy)
+_ASSEMBLY = (_magnet, _placement)
+_SOURCES = (_magnetization, _materials)
+SOLVING = (*_ASSEMBLY, *_SOURCES, _method, _accuracy)
 
 
 def _probes(command: Parser) -> None:
@@ -222,5 +273,7 @@ def _batch(command: Parser) -> None:
         metavar=("OPTION", "VALUE"),
         help="solve with each value, as in --sweep mesh-size 2 1 (repeatable)",
     )
+    add("--combine", action="store_true", help="the files are one assembly, not a job each")
+    add("--plot", metavar="PNG", help="draw the forces, probes or energy against the swept value")
     add("--workers", type=values.count, metavar="N", help="local processes; default: one per core")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -24,6 +24,11 @@ def checked_points(points: Sequence[Vector], magnet: Magnet, option: str) -> Flo
     return np.array(points, float).reshape(-1, magnet.dim)
 
 
+def checked_applied(args: Namespace, magnet: Magnet) -> FloatArray | None:
+    """(d,) --applied in A/m, or None."""
+    return args.applied and checked_points(args.applied[:1], magnet, "--applied")[0]
+
+
 def gather(args: Namespace, tables: list[Table], magnet: Magnet) -> FloatArray:
     """(k, d) the probes of the options, then those of the `tables`."""
     if args.grid and len(args.grid) != magnet.dim:

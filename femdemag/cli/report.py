@@ -17,6 +17,7 @@ from rich.text import Text
 from ..api.magnet import Magnet, mesh_of
 from ..base.types import FloatArray
 from ..base.units import metres_per
+from .parts import part_file
 from .terminal import is_terminal, printable, write
 
 _TITLES = 14  # the width of the summary's first column
@@ -117,15 +118,16 @@ def cell_volumes(magnet: Magnet, order: int) -> FloatArray:
     return space.volumes * metres_per(mesh.unit) ** mesh.dim
 
 
-def about_magnet(magnet: Magnet, file: str, order: int = 1) -> Report:
-    """A report that begins with the file, its unit and its mesh, as elements of `order` see it."""
+def about_magnet(magnet: Magnet, files: list[str], order: int = 1) -> Report:
+    """A report that begins with the files, the unit and the mesh, as elements of `order` see it."""
+    parts = [part_file(file) for file in files]
     volume = float(cell_volumes(magnet, order).sum())
     nodes = len(magnet.points)
     cells = len(magnet.cells)
     solid = magnet.dim == 3
     report = Report(
         {
-            "file": file,
+            "file": parts[0].path,
             "format": magnet.format,
             "dimension": magnet.dim,
             "unit": magnet.unit,
@@ -135,7 +137,11 @@ def about_magnet(magnet: Magnet, file: str, order: int = 1) -> Report:
             "volume": volume,
         }
     )
-    report.add("File", f"{file} ({magnet.format})")
+    if len(parts) > 1:
+        report.data["parts"] = [{"name": part.name, "file": part.path} for part in parts]
+        report.add("Parts", *(f"{part.name}: {part.path}" for part in parts))
+    else:
+        report.add("File", f"{parts[0].path} ({magnet.format})")
     assumed = "m (metres assumed: the file states no unit; set one with --unit)"
     report.add("Unit", assumed if magnet.unit_assumed else magnet.unit)
     extent = " x ".join(f"{x:.6g}" for x in np.ptp(bounding_box(magnet), axis=0))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api.magnet import Magnet
+from ..api.magnet import Magnet, mesh_of
 from ..api.solver import DemagSolver
 from ..base.errors import InputError
 from ..io.detect import GEOMETRY_KINDS, identify, sniff
@@ -13,35 +13,46 @@ from ..io.tables import write_table
 from ..studies.frames import read_frames
 from ..studies.series import check_series_output, solve_series
 from .files import MagnetReader, check_outputs
-from .m_options import MagnetizationOptions, saturation
+from .m_options import MagnetizationOptions, materials_of, saturation
 from .magnetization import Magnetizer
+from .material_report import add_applied, operating_points
 from .order import order_on
+from .probes import checked_applied
 from .report import Report, about_magnet, per_length, table
 from .settings import method_of
 from .solving import add_method
 
 
 def run(args: Namespace) -> Report:
-    inputs = [args.file, *args.frames]
+    materials = Magnetizer(MagnetizationOptions([*materials_of(args)], None, None, False, None))
+    inputs = [args.file, *args.frames, *materials.options.inputs]
     check_outputs([("-o", args.output, [".pvd"]), ("--table", args.table, [".csv"])], inputs)
     check_series_output(args.output, inputs)
     if not args.frames and sniff(args.file) in GEOMETRY_KINDS:
         raise InputError(f"{args.file} is a geometry and holds no M. Add the files of M.")
     for file in args.frames:
         identify(file)  # a missing file is reported before anything is meshed
+    materials.check_materials()
     magnet = _magnet(args)
+    applied = checked_applied(args, magnet)
     ms = saturation(args)
     frames = read_frames(
         args.frames or args.file, magnet, array=args.m_array, ms=ms, tesla=args.tesla and not ms
     )
+    if materials.options.parts:
+        frames = frames.with_fixed(materials.named(mesh_of(magnet)))
     times = args.time_step * np.arange(len(frames)) if args.time_step else None
     given: dict[str, Any] = {"tolerance": args.solver_tolerance} if args.solver_tolerance else {}
     order = order_on(magnet, args)
     solver = DemagSolver(magnet, method_of(args), order=order, threads=args.threads, **given)
-    series = solve_series(solver, frames, args.output, times=times)
+    series = solve_series(solver, frames, args.output, times=times, applied=applied)
 
-    report = about_magnet(magnet, args.file, order)
+    report = about_magnet(magnet, [args.file], order)
+    if materials.options.parts:
+        materials.report_on(magnet, report, "from the frames")
+        report.data["operating_points"] = list(map(operating_points, series.operating_points))
     add_method(report, solver.info, magnet.unit)
+    add_applied(report, applied)
     timed = times is not None or frames.times is not None
     header = ["time" if timed else "frame", f"energy ({per_length('J', magnet.dim)})"]
     header += [f"mean H{axis} (A/m)" for axis in "xyz"[: magnet.dim]]

@@ -9,7 +9,7 @@ from ..methods.hybrid.scheme import Hybrid
 from ..methods.registry import SECOND_ORDER
 from ..methods.truncated import Truncated
 from ..studies.batch.job import Job
-from .files import MagnetReader
+from .files import reader_of
 from .magnetization import Magnetizer
 from .order import order_of
 
@@ -26,12 +26,13 @@ def method_of(args: Namespace) -> str | Hybrid | Truncated:
     return Hybrid(args.R, args.T, not args.no_tail, args.exponential or "sine")
 
 
-def job_of(args: Namespace, file: str, M: Magnetizer) -> Job:
-    """The solve that `args` describe, for `file`."""
+def job_of(args: Namespace, files: list[str], M: Magnetizer) -> Job:
+    """The solve that `args` describe, for the magnet that consists of `files`."""
     return Job(
-        MagnetReader(args, file, M),
+        reader_of(args, files, M),
         M,
         per_mesh=True,
+        applied=args.applied and args.applied[0],
         method=method_of(args),
         order=order_of(args),
         solver_tolerance=args.solver_tolerance,
@@ -45,6 +46,9 @@ def job_of(args: Namespace, file: str, M: Magnetizer) -> Job:
 
 def warn_if_inaccurate(solution: Solution) -> None:
     """Warn of a large estimated error, unless the user has set a tolerance of their own."""
+    # Soft iron screens its own field, so that this energy is a small remainder that nobody uses.
+    if any(point.permeance_coefficient is None for point in solution.operating_points.values()):
+        return
     error = solution.energy_error
     if "refinement" in solution.info or error <= _LARGE_ERROR * abs(solution.energy):
         return

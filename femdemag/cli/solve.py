@@ -7,19 +7,20 @@ from ..base.children import meanwhile
 from ..base.timing import timed
 from ..io.writers.vtk import GRID_EXTENSIONS
 from ..viz.figure import PICTURE_EXTENSIONS
-from .files import MagnetReader, check_outputs, read_probe_tables
+from .files import check_outputs, read_probe_tables, reader_of
 from .m_options import MagnetizationOptions
 from .magnetization import Magnetizer
+from .parts import files_of, paths_of
 from .report import Report
 
 
 def run(args: Namespace) -> Report:
     M = Magnetizer(MagnetizationOptions.from_arguments(args))
-    _check_outputs(args, M.options.files)
+    _check_outputs(args, M.options.inputs)
     tables = read_probe_tables(args)
     seconds: dict[str, float] = {}
     with timed(seconds, "mesh"), meanwhile(_load_solver):
-        magnet = MagnetReader(args, args.file, M)()
+        magnet = reader_of(args, files_of(args), M)()
     from .solving import solve_and_report
 
     return solve_and_report(args, magnet, M, tables, seconds)
@@ -39,4 +40,4 @@ def _check_outputs(args: Namespace, files_of_M: list[str]) -> None:
         ("--grid-output", args.grid_output, GRID_EXTENSIONS),
         ("--plot", args.plot, PICTURE_EXTENSIONS),
     ]
-    check_outputs(outputs, [args.file, *files_of_M, *(args.probe_file or ())])
+    check_outputs(outputs, [*paths_of(args), *files_of_M, *(args.probe_file or ())])

@@ -13,6 +13,8 @@ from ..io.tables import Table
 from ..studies.batch.job import Job
 from . import force, probes
 from .magnetization import Magnetizer
+from .material_report import add_materials
+from .parts import files_of
 from .report import Report, about_magnet, per_length, vector
 from .settings import job_of, warn_if_inaccurate
 from .terminal import unreported
@@ -22,7 +24,8 @@ def solve_and_report(
     args: Namespace, magnet: Magnet, M: Magnetizer, tables: list[Table], seconds: dict[str, float]
 ) -> Report:
     """Solve, and write the outputs. `tables` hold probes, and `seconds` the time of each step."""
-    job = job_of(args, args.file, M)
+    job = job_of(args, files_of(args), M)
+    probes.checked_applied(args, magnet)
     points = probes.gather(args, tables, magnet)
     parts = force.chosen_parts(args, magnet)
     if args.plot_plane and magnet.dim == 2:
@@ -34,10 +37,11 @@ def solve_and_report(
     if job.estimate:
         warn_if_inaccurate(solution)
 
-    report = about_magnet(solution.magnet, args.file, solution.order)
+    report = about_magnet(solution.magnet, files_of(args), solution.order)
     M.report_on(solution.magnet, report)
     add_method(report, solution.info, magnet.unit)
     _add_energy(report, solution, error)
+    add_materials(report, solution)
     with timed(seconds, "output"):
         force.add_forces(report, solution, parts, args.about, job.estimate)
         probes.add_probes(report, solution, points, args.probe_output, job.estimate)

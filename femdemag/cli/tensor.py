@@ -6,17 +6,18 @@ from argparse import Namespace
 from ..api.magnet import Magnet
 from ..base.types import FloatArray
 from ..studies.tensor import demag_tensor, principal_factors
-from .files import MagnetReader
+from .files import reader_of
 from .order import order_on
+from .parts import files_of
 from .report import Report, about_magnet, cell_volumes, region_labels, table, vector
 
 
 def run(args: Namespace) -> Report:
-    magnet = MagnetReader(args, args.file)()
+    magnet = reader_of(args, files_of(args))()
     order = order_on(magnet, args)
     N = demag_tensor(magnet, order=order, threads=args.threads)
     factors, axes = principal_factors(N)
-    report = about_magnet(magnet, args.file, order)
+    report = about_magnet(magnet, files_of(args), order)
     report.data |= {"order": order, "tensor": N, "factors": factors, "axes": axes}
     report.add("Tensor", *("  ".join(map(_fixed, row)) for row in N))
     report.add("Trace", _fixed(N.trace()))

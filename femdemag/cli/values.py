@@ -13,6 +13,7 @@ Vector = tuple[float, ...]
 Axis = tuple[float, float, int]  # first, last, count
 
 _WITH_UNIT = re.compile(r"(.*?[\d.)\]])\s*((?![eE][-+−]?\d)[^\W\d_][^,]*)")
+_AXIS = re.compile(r"([-+−]?)([xyz])", re.IGNORECASE)
 
 
 class Quantity(NamedTuple):
@@ -62,6 +63,14 @@ def vector(text: str) -> Vector:
     return tuple(map(number, words))
 
 
+def axis(text: str) -> Vector | None:
+    """The unit vector of an axis such as z or -x, or None if `text` is no axis."""
+    if not (found := _AXIS.fullmatch(text)):
+        return None
+    sign = 1 if found[1] in ("", "+") else -1
+    return tuple(sign * (letter == found[2].lower()) + 0.0 for letter in "xyz")
+
+
 def length(text: str) -> Quantity:
     """A length above zero, with or without a unit, as in 2 or 2mm."""
     digits, unit = _split(text)
@@ -79,14 +88,40 @@ def magnitude(text: str) -> Quantity:
 
 def vector_with_unit(text: str) -> tuple[Vector, str]:
     """A vector of M and its unit or "", as in 0,0,1.3T or 0,1T,1T."""
+    components, unit = _components(text, "0.5,0,1.2T")
+    return components, _unit_of_M(unit)
+
+
+def lengths(text: str) -> tuple[Vector, str]:
+    """A vector of lengths and its unit or "", as in 0,0,2 or 0,0,2mm."""
+    components, unit = _components(text, "1,0,2mm")
+    try:
+        return components, unit and canonical_unit(unit)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def field(text: str) -> tuple[Vector, str]:
+    """H in A/m and the unit that it was given in, or "", as in 0,0,8e3 or 0,0,10mT."""
+    components, unit = vector_with_unit(text)
+    factor = magnetization_unit(unit) or 1.0
+    return tuple(factor * x for x in components), unit
+
+
+def temperature(text: str) -> float:
+    """Degrees Celsius, as in 80 or 80C."""
+    return number(re.sub(r"°?C$|°$", "", text))
+
+
+def _components(text: str, example: str) -> tuple[Vector, str]:
     words, units = zip(*map(_split, text.split(",")), strict=True)
     components = vector(",".join(words))
     stated = set(units) - {""}
     # A unit at the end holds for all components, and zero needs none.
     bare = any(x and not unit for x, unit in zip(components, units, strict=True))
     if len(stated) > 1 or (any(units[:-1]) and bare):
-        raise ArgumentTypeError(f"{text!r} mixes units. Write one at the end, as in 0.5,0,1.2T.")
-    return components, _unit_of_M("".join(stated))
+        raise ArgumentTypeError(f"{text!r} mixes units. Write one at the end, as in {example}.")
+    return components, "".join(stated)
 
 
 def _split(text: str) -> tuple[str, str]:

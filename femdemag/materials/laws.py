@@ -1,6 +1,7 @@
 """The two kinds of material, which stand wherever a magnetization does."""
 
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -69,6 +70,9 @@ class SoftMagnet:
             slope is µ0.
         name: what reports call the material.
 
+    Attributes:
+        source: the file that `from_csv` read, or None.
+
     >>> linear = fd.SoftMagnet(mu_r=1000)
     >>> steel = fd.SoftMagnet(H=[0, 200, 1e3, 1e4, 1e5], B=[0, 0.5, 1.3, 1.8, 2.2])
     """
@@ -78,6 +82,7 @@ class SoftMagnet:
     H: ArrayLike | None = None
     B: ArrayLike | None = None
     name: str | None = None
+    source: Path | None = field(default=None, init=False)
     _curve: Curve | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -105,9 +110,11 @@ class SoftMagnet:
         """
         H, B = read_bh_table(path)
         try:
-            return cls(H=H, B=B, name=as_path(path).name)
+            material = cls(H=H, B=B, name=as_path(path).name)
         except InputError as error:
             raise FileError(f"{path}: {error}") from None
+        object.__setattr__(material, "source", as_path(path).resolve())
+        return material
 
     def __repr__(self) -> str:
         name = f", name={self.name!r}" if self.name else ""

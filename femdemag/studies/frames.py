@@ -1,7 +1,8 @@
 """The frames of a series: every step of some files of M, read one at a time."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+import copy
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Frames:
         self.paths = paths
         self._mesh = mesh_of(magnet)
         self._options = options
+        self._fixed: dict[int, Any] = {}
         stated: list[float | None] = []
         for path in paths:
             stack = _stack(path, self._mesh)
@@ -47,12 +49,28 @@ class Frames:
     def __len__(self) -> int:
         return self._count
 
-    def __iter__(self) -> Iterator[FloatArray]:
+    def with_fixed(self, regions: Mapping[Any, Any]) -> Self:
+        """These frames, but with the same material or M in some `regions` throughout.
+
+        Each frame is then a dict by region, as for `frames.with_fixed({"yoke": steel})`.
+        """
+        frames = copy.copy(self)
+        frames._fixed = self._fixed | {
+            number: value
+            for key, value in regions.items()
+            for number in self._mesh.numbers_of([key])
+        }
+        return frames
+
+    def __iter__(self) -> Iterator[Any]:
         array = self._options["array"]
         for path in self.paths:
             stack = _stack(path, self._mesh) if array is None else None
             for content in read_contents(path, array) if stack is None else stack:
-                yield on_mesh(content, self._mesh, str(path), **self._options)
+                M = on_mesh(content, self._mesh, str(path), **self._options)
+                yield (
+                    dict.fromkeys(self._mesh.region_numbers, M) | self._fixed if self._fixed else M
+                )
 
 
 def read_frames(

@@ -16,6 +16,7 @@ from ..._version import __version__
 from ...api.magnet import Magnet, geometry_of, mesh_of
 from ...io.companions import with_companions
 from ...io.source import PathLike
+from ...materials.laws import SoftMagnet
 
 _MAGNET_CONTENT = (
     "points",
@@ -97,6 +98,8 @@ class _Walker:
         elif isinstance(value, Magnet):  # without what it has cached
             content = [getattr(value, name) for name in _MAGNET_CONTENT]
             return [*content, geometry_of(value), mesh_of(value).curves]
+        elif isinstance(value, SoftMagnet):  # without its splines
+            return value.mu_r, value.H, value.B, value.name, value.source
         elif isinstance(value, CodeType):
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         elif isinstance(value, ModuleType):

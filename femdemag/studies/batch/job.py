@@ -20,6 +20,14 @@ from ..refinement import Part, solve_to_tolerance
 
 Row = dict[str, Any]
 
+_OPERATING_POINT = {
+    "H": "operating H (A/m)",
+    "B": "operating B (T)",
+    "permeance_coefficient": "permeance coefficient",
+    "demagnetized": "demagnetized share",
+    "saturated": "saturated share",
+}
+
 
 @dataclass(frozen=True)
 class Job:
@@ -27,7 +35,8 @@ class Job:
 
     Args:
         magnet: a file, a `Magnet`, or a function without arguments that makes one in the worker.
-        M: in A/m, in any form that `DemagSolver` takes.
+        M: in A/m, in any form that `DemagSolver` takes, also with materials.
+        applied: the applied field in A/m: a vector, or a function of points.
         labels: the first columns of the job's row: names with numbers or text.
         per_mesh: `M` is a function of the `Magnet`, which returns its magnetization.
         method: as for `DemagSolver`.
@@ -49,6 +58,7 @@ class Job:
     magnet: PathLike | Magnet | Callable[[], Magnet]
     M: Any
     _: KW_ONLY
+    applied: ArrayLike | Callable[[FloatArray], ArrayLike] | None = None
     labels: Mapping[str, Any] = field(default_factory=dict)
     per_mesh: bool = False
     method: str | Hybrid | Truncated = "hybrid"
@@ -77,6 +87,10 @@ class Job:
             labels = {"file": os.fspath(self.magnet), **labels}
         object.__setattr__(self, "labels", labels)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without a field, a job has the fingerprint under which earlier runs stored its row."""
+        return {k: v for k, v in vars(self).items() if k != "applied" or v is not None}
+
     @property
     def _wanted_error(self) -> float | None:
         return self.tolerance if self.energy_tolerance is None else self.energy_tolerance
@@ -95,14 +109,14 @@ class Job:
         if self.order is not None:
             options["order"] = self.order(magnet) if callable(self.order) else self.order
         if self._wanted_error is not None:
-            options |= {"probes": self.probes, "forces": self.forces}
+            options |= {"probes": self.probes, "forces": self.forces, "applied": self.applied}
             options |= {} if self.max_nodes is None else {"max_nodes": self.max_nodes}
             return solve_to_tolerance(
                 magnet, self.M, self._wanted_error, per_mesh=self.per_mesh, **options
             )
         M = self.M(magnet) if self.per_mesh else self.M  # before the set-up, as it may be refused
         options |= {} if self.solver_tolerance is None else {"tolerance": self.solver_tolerance}
-        return DemagSolver(magnet, **options).solve(M)
+        return DemagSolver(magnet, **options).solve(M, applied=self.applied)
 
 
 def results(job: Job) -> Row:
@@ -117,6 +131,10 @@ def results(job: Job) -> Row:
     row |= {size: solution.volume, "nodes": len(magnet.points), "cells": len(magnet.cells)}
     row |= {"length unit": magnet.unit + " (assumed)" * magnet.unit_assumed}
     row |= {"method used": solution.method, "order used": solution.order}
+    for label, point in solution.operating_points.items():
+        for attribute, column in _OPERATING_POINT.items():
+            if (value := getattr(point, attribute)) is not None:
+                row[f"{label} {column}"] = float(value)
     extra = _cells(job.measure(solution), "The result of measure") if job.measure else {}
     if twice := (row.keys() & extra.keys()) | (job.labels.keys() & {*row, *extra}):
         raise InputError(f"The table would have the column {min(twice)!r} twice. Rename yours.")
