@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,13 @@ from cli_support import MS, command, pair  # noqa: F401
 from grids import block
 
 import femdemag as fd
+from femdemag.cli.checks import check_options
 from femdemag.cli.m_options import MagnetizationOptions
 from femdemag.cli.magnetization import Magnetizer
 from femdemag.cli.parser import build_parser
+from femdemag.cli.parts import files_of
+from femdemag.cli.settings import job_of
+from femdemag.studies.batch.inputs import fingerprint
 
 # ruff: noqa: F811
 
@@ -141,6 +146,44 @@ def test_a_part_with_nothing_is_air_and_iron_draws_no_warning_on_the_energy(comm
     assert command.json("solve cube.vtu --material mu_r=1000 --applied 0,0,1e3")["warnings"] == []
 
 
+def test_the_fingerprint_of_a_job_sees_every_input(command):
+    def key(options):
+        line = f"solve cube.vtu pair.vtu --material cube=N42:z --material pair=s.csv {options}"
+        args = build_parser().parse_args(line.split())
+        M = Magnetizer(MagnetizationOptions.from_arguments(args))
+        return fingerprint(job_of(args, files_of(args), M), {})[0]
+
+    def in_python(**constants):
+        return fingerprint(fd.Job("cube.vtu", {1: fd.SoftMagnet(**constants)}), {})[0]
+
+    Path("s.csv").write_text(LINEAR.format(1))
+    changes = ["", "--move cube=0,0,1", "--move cube=0,0,1cm", "--rotate cube=x:1"]
+    keys = [key(change) for change in [*changes, "--applied 0,0,9", "--temperature 30"]]
+    assert key("") == keys[0]
+    Path("s.csv").write_text(LINEAR.format(2))
+    keys.append(key(""))
+    fd.Magnet(*block(3, 2), unit="mm").save("pair.vtu")
+    keys += [key(""), in_python(mu_r=2), in_python(H=[1], B=[1]), in_python(H=[1], B=[2])]
+    assert len(set(keys)) == len(keys) and in_python(H=[1], B=[2]) == keys[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--sweep rotate a=x:0 a=x:90", "turns the shape, but not the direction"),
+        ("--sweep rotate a=z:0 a=z:90", None),
+        ("--sweep rotate b=x:0 b=x:90", None),
+        ("--applied 0,0,0.5", "Add T or mT"),
+        ("--applied 0,0,0.5A/m", None),
+    ],
+)
+def test_likely_misunderstandings_draw_a_warning(options, words):
+    line = f"batch a.step b.step --material a=N42:z -o t.csv {options}"
+    with pytest.warns(fd.FemdemagWarning, match=words) if words else nullcontext():
+        check_options(build_parser().parse_args(line.split()))
+
+
+@pytest.mark.slow
 def test_a_batch_sweeps_materials_and_sees_a_table_change(command):
     Path("ball.geo").write_text(BALL)
     line = f"batch {ON_A_BALL} --sweep material mu_r=4 s.csv --workers 1 -o t.csv --plot t.svg"
