@@ -22,13 +22,12 @@ from ..post.estimate import Estimate
 from ..post.lost import LostM
 from .coupling import LinearProblem
 from .equilibrium import Equilibrium, State
-from .layers import Sides
 
 # By order, the sizes of the defects. They are fitted to the error at the edges of steel, where it
 # falls most slowly; elsewhere they overstate it. tests/materials/test_error_bars.py checks them.
 _STIFFNESS = {1: 1.0, 2: 0.3}
-_SMOOTHNESS = {1: 0.05, 2: 0.02}
-_FINE_CHARGE = {1: 0.3, 2: 0.3}
+_SMOOTHNESS = {1: 0.08, 2: 0.15}
+_FINE_CHARGE = {1: 0.4, 2: 0.6}
 _ROUGHLY = 0.03  # the tolerance of a response
 
 
@@ -65,7 +64,7 @@ class Estimator:
     """
 
     def __init__(
-        self, equilibrium: Equilibrium, sides: Sides, state: State, total: FloatArray,
+        self, equilibrium: Equilibrium, state: State, total: FloatArray,
         density: FloatArray, fixed: DiscreteField, own: FloatArray,
         working: Callable[[], AbstractContextManager[None]],
     ) -> None:  # fmt: skip
@@ -73,7 +72,7 @@ class Estimator:
         self._elements = equilibrium.elements
         self._operators = equilibrium.elements.operators
         self._order = self._operators.space.order
-        self._sides = sides
+        self._sides = equilibrium.sides
         self._state = state
         self._result = _Response(self._elements.field(state.x), state.M, total, density)
         self._fixed = fixed

@@ -10,13 +10,18 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..base.types import FloatArray
+from ..base.types import FloatArray, Mask
+from ..bem.surface import SurfaceSpace
+from ..fem import bernstein
 from ..fem.domain import weighted_counts
 from ..linalg.gcr import conjugate_residuals
 from ..linalg.multigrid import Multigrid
 from ..linalg.sparse import as_rows, product
+from ..mesh import topology
 from ..methods.operators import Charges, Potential
 from .elements import Elements
+from .gaps import Gaps, gaps_between
+from .layers import Sides, Swept
 
 MAX_ITERATIONS = 300  # a usable mesh needs a few dozen at most
 # Up to this susceptibility the equation needs no preconditioner, and the field inside is best found
@@ -32,24 +37,21 @@ _PRECONDITIONER_TOLERANCE = 0.1
 _FAINTEST_BODY = 1e-4  # of the largest field: a body in less is resolved as if it had this much
 
 
-class Swept(NamedTuple):
-    """Charges as a (N,) potential `inside` that is zero on the skeleton, and a `load` per hat."""
-
-    inside: FloatArray
-    load: FloatArray
-
-
 class Coupling:
-    """G and A for some `elements`."""
+    """G and A for some `elements`, with their `sides` and the (m,) cells that are `steel`."""
 
-    def __init__(self, elements: Elements) -> None:
+    def __init__(self, elements: Elements, sides: Sides, steel: Mask) -> None:
         self.elements = elements
         self._operators = ops = elements.operators
         domain = ops.domain
         surface = ops.space
         self._to_hats = as_rows((elements.means.T @ ops.stiffness[:, ops.interior]).tocsr())
         bodies = domain.bodies[domain.space.ends[:, 0]]
-        self._bodies = np.unique(bodies[elements.dofs], return_inverse=True)[1]
+        gaps = gaps_between(sides.layers, steel)
+        # Bodies with a narrow gap between them have nearly one potential, and count as one.
+        linked = bodies[sides.layers.faces.dofs[gaps.faces, 0]]
+        joined = topology.components(bodies.max() + 1, *linked.T)[bodies[elements.dofs]]
+        self._bodies = np.unique(joined, return_inverse=True)[1]
 
         areas = weighted_counts(bodies[surface.nodes], surface.masses)[bodies[surface.nodes]]
         radii = (areas / (2 * np.pi * (domain.dim - 1))) ** (1 / (domain.dim - 1))
@@ -61,6 +63,7 @@ class Coupling:
             self.vacuum
             + sp.diags_array(self._exterior)
             + elements.to_rests.T @ jumps @ elements.to_rests
+            + elements.to_hats.T @ _capacitance(gaps, sides, surface) @ elements.to_hats
         ).tocsr()
 
     def sweep_fixed(self, charges: Charges) -> Swept:
@@ -129,6 +132,16 @@ class Coupling:
             w = ops.dirichlet.solve(volume[ops.interior], ops.tolerances.volume_solve)
         inside[ops.interior] = w
         return Swept(inside, load - product(self._to_hats, w))
+
+
+def _capacitance(gaps: Gaps, sides: Sides, surface: SurfaceSpace) -> sp.csr_array:
+    """∫ (the jump across a gap)² over its width, for functions on the hats."""
+    values = bernstein.values(gaps.hats, surface.order) * [[1], [-1]]
+    values *= np.sqrt(gaps.areas / (2 * gaps.widths))[:, None, None]
+    starts = np.arange(len(values) + 1, dtype=np.int32) * 2 * values.shape[2]
+    arrays = values.ravel(), sides.hats[gaps.faces].ravel(), starts
+    jumps = sp.csr_array(arrays, shape=(len(values), surface.size))
+    return (jumps.T @ jumps).tocsr()
 
 
 class Step(NamedTuple):

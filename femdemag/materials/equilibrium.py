@@ -16,10 +16,11 @@ from ..base.timing import announce
 from ..base.types import FloatArray
 from ..fem.domain import weighted_counts
 from ..methods.operators import Operators
-from .coupling import Coupling, LinearProblem
+from .coupling import WEAK, Coupling, LinearProblem
 from .curve import Curve
 from .elements import Elements
 from .laws import Material, curve_of
+from .layers import Sides
 
 MAX_STEPS = 200  # steels need about ten, and curves with several sharp knees some dozens
 RESIDUAL_SHARE = 0.3  # of the solver's tolerance; G's own errors take the rest
@@ -52,10 +53,12 @@ class Equilibrium:
         self, operators: Operators, largest: FloatArray, curves: Mapping[int, Curve]
     ) -> None:
         self.largest = largest
+        self.steel = largest > WEAK
         self._curves = curves
         with operators.clock.building("materials"):
             self.elements = elements = Elements(operators, largest)
-            self.coupling = Coupling(elements)
+            self.sides = Sides(elements, largest)
+            self.coupling = Coupling(elements, self.sides, self.steel)
             self._first = LinearProblem(self.coupling, largest[elements.cells])
         regions = operators.domain.regions[elements.cells]
         self._laws = [(regions == number, curve) for number, curve in curves.items()]

@@ -22,10 +22,12 @@ from ..post.interaction import insets
 from ..post.lost import LostM
 from ..post.slivers import Slivers
 from .corrections import Corrections, Estimator
+from .gaps import gaps_between
 from .layers import Layers
 
 # Of the field of the layers: what the boundary integrals leave, however fine the mesh.
 _BOUNDARY_ERROR = 1e-5
+_FRINGE = 0.4  # the energy of the finest charge over its square and its face's size, at such a gap
 _WHOLLY = 1 - 1e-6  # the share of directions around a point from which it lies inside
 
 
@@ -128,7 +130,7 @@ class InducedField(DiscreteField):
         total = np.linalg.norm(forces, axis=1).sum()
         direct = np.linalg.norm(np.einsum("kb,kbi->ki", densities[0], pulls), axis=1)
         shares = weighted_counts(self.induced.layers.faces.inner_cells, direct, len(chosen))
-        return fixed + total * (shares + 1e-300) / (shares + 1e-300).sum()
+        return fixed + total * _evenly(shares + 1e-300) + self._fringe_errors(chosen)
 
     def force_blame(self, chosen: Mask) -> FloatArray:
         assert self.estimator is not None
@@ -152,8 +154,27 @@ class InducedField(DiscreteField):
         faces, cells = super()._charges(chosen)
         return faces.joined(self.induced.layers.charges(self.induced.density, chosen)), cells
 
+    def _fringe_errors(self, chosen: Mask) -> FloatArray:
+        """(m,) the force of the fringe field that the mesh misses at a narrow gap around them.
+
+        That field changes with the width of the gap, so its force is its energy over the width.
+        """
+        layers = self.induced.layers
+        cells = layers.faces.inner_cells
+        gaps = gaps_between(layers, self.induced.steel)
+        across = np.not_equal(*chosen[cells[gaps.faces]].T)
+        widths = np.full(len(self.domain.points), np.inf)
+        np.minimum.at(widths, layers.faces.faces[gaps.faces[across, 0]], gaps.widths[across, None])
+        fine = self.corrections.densities[0]
+        mass = bernstein.mass(self.domain.dim, self.domain.space.order)
+        energies = np.einsum("ka,ab,kb->k", fine, mass, fine)
+        energies *= _FRINGE * layers.areas ** (self.domain.dim / (self.domain.dim - 1))
+        return weighted_counts(
+            cells, energies / widths[layers.faces.faces].min(axis=1), len(chosen)
+        )
+
     def _pulls(self, chosen: Mask) -> FloatArray:
-        """(k, b, 3) the force on the `chosen` cells that each function of the layers would cause."""
+        """(k, b, 3) the force on the `chosen` cells from each function of the layers."""
         key = np.packbits(chosen).tobytes()
         if key in self._known_pulls:
             return self._known_pulls[key]

@@ -6,6 +6,7 @@ Two regions that touch each have a layer there, and the force between them follo
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,8 +17,14 @@ from ..fem import bernstein
 from ..fem.domain import Domain, weighted_counts
 from ..fem.quadrature import simplex_rule
 from ..fem.skeleton import Faces
-from .coupling import Swept
 from .elements import Elements
+
+
+class Swept(NamedTuple):
+    """Charges as a (N,) potential `inside` that is zero on the skeleton, and a `load` per hat."""
+
+    inside: FloatArray
+    load: FloatArray
 
 
 class Layers:
@@ -61,6 +68,7 @@ class Sides:
 
     Attributes:
         layers: their boundaries.
+        hats: (k, b) the hat of each function of those.
     """
 
     def __init__(self, elements: Elements, susceptibilities: FloatArray) -> None:
@@ -75,7 +83,7 @@ class Sides:
         self.layers = Layers(domain, numbers)
         faces = np.append(inner, outer)
         matches = self.layers.faces.dofs[:, :, None] == skeleton.dofs[faces, None, :]
-        self._hats = np.take_along_axis(ops.space.hats[faces], matches.argmax(axis=2), axis=1)
+        self.hats = np.take_along_axis(ops.space.hats[faces], matches.argmax(axis=2), axis=1)
 
         # Where two permeable regions touch, the less permeable one keeps its own load, and the
         # other takes what is left of the sum.
@@ -88,9 +96,9 @@ class Sides:
 
     def densities(self, M: FloatArray, swept: Swept, total: FloatArray) -> FloatArray:
         """(k, b) the layers of `M` (c, q, d), whose `swept` charges have the `total` density."""
-        density = total[self._hats]
+        density = total[self.hats]
         if self._shared.any():
-            own = self._elements.operators.density(self._weaker_load(M, swept))[self._hats]
+            own = self._elements.operators.density(self._weaker_load(M, swept))[self.hats]
             density[self._weaker] = own[self._weaker]
             stronger = self._shared & ~self._weaker
             density[stronger] -= own[stronger]
@@ -99,17 +107,17 @@ class Sides:
     def on_hats(self, loads: FloatArray) -> FloatArray:
         """The (k, b) `loads` on the layers per hat. Of two in contact, the stronger counts."""
         count = self._elements.operators.space.size
-        return weighted_counts(self._hats.ravel(), (loads * ~self._weaker[:, None]).ravel(), count)
+        return weighted_counts(self.hats.ravel(), (loads * ~self._weaker[:, None]).ravel(), count)
 
     def _weaker_load(self, M: FloatArray, swept: Swept) -> FloatArray:
         """The load per hat of the weaker side of each interface, which keeps its region neutral."""
         elements = self._elements
         surface = elements.operators.space
-        regions = self._regions[self.layers.faces.inner_cells, None].repeat(self._hats.shape[1], 1)
-        _, first = np.unique(regions.astype(np.int64) * surface.size + self._hats, True)
+        regions = self._regions[self.layers.faces.inner_cells, None].repeat(self.hats.shape[1], 1)
+        _, first = np.unique(regions.astype(np.int64) * surface.size + self.hats, True)
         regions = regions.ravel()[first]
-        hats = self._hats.ravel()[first]
-        faces = first // self._hats.shape[1]
+        hats = self.hats.ravel()[first]
+        faces = first // self.hats.shape[1]
         dofs = surface.nodes[hats]
         shared = self._shared[faces]
 

@@ -14,11 +14,9 @@ from ..methods.garcia_cervera_roma import GarciaCerveraRoma
 from ..methods.operators import Charges, Potential
 from ..post.discrete import DiscreteField, Setting
 from .corrections import Estimator
-from .coupling import WEAK
 from .equilibrium import RESIDUAL_SHARE, Equilibrium, susceptibilities
 from .field import Induced, InducedField
 from .laws import Material, curve_of
-from .layers import Sides
 
 
 class MaterialSolver:
@@ -33,7 +31,7 @@ class MaterialSolver:
         self.info: dict[str, Any] = {}
         self._operators = scheme.operators
         self._tolerance = tolerance
-        self._setup: tuple[Equilibrium, Sides] | None = None
+        self._setup: Equilibrium | None = None
 
     def solve(
         self,
@@ -47,7 +45,8 @@ class MaterialSolver:
         `working` guards the operators when the errors are estimated later.
         """
         ops = self._operators
-        equilibrium, sides = self._set_up(materials)
+        equilibrium = self._set_up(materials)
+        sides = equilibrium.sides
         coupling = equilibrium.coupling
         elements = equilibrium.elements
         charges = ops.charges(fixed)
@@ -65,7 +64,7 @@ class MaterialSolver:
 
         swept = coupling.sweep(elements.load(state.M))
         total = ops.density(swept.load)
-        steel = equilibrium.largest > WEAK
+        steel = equilibrium.steel
         stable = self._stabilized(charges, alone, steel)
         potential = _sum(stable, coupling.potential_of_unknowns(state.x - levelled, total))
 
@@ -77,18 +76,15 @@ class MaterialSolver:
         result = InducedField(setting, M, potential.nodal, ops.skeleton_terms(potential), induced)
         without = DiscreteField(setting, fixed, stable.nodal, ops.skeleton_terms(stable))
         own = elements.unknowns(potential)
-        result.estimator = Estimator(
-            equilibrium, sides, state, total, density, without, own, working
-        )
+        result.estimator = Estimator(equilibrium, state, total, density, without, own, working)
         return result, potential
 
-    def _set_up(self, materials: Mapping[int, Material]) -> tuple[Equilibrium, Sides]:
+    def _set_up(self, materials: Mapping[int, Material]) -> Equilibrium:
         largest = susceptibilities(self._operators, materials)
         curves = {number: curve for number, own in materials.items() if (curve := curve_of(own))}
-        if self._setup is None or not self._setup[0].is_for(largest, curves):
+        if self._setup is None or not self._setup.is_for(largest, curves):
             self._setup = None  # to free its memory first
-            equilibrium = Equilibrium(self._operators, largest, curves)
-            self._setup = equilibrium, Sides(equilibrium.elements, largest)
+            self._setup = Equilibrium(self._operators, largest, curves)
         return self._setup
 
     def _stabilized(self, charges: Charges, plain: Potential, steel: Mask) -> Potential:
@@ -107,7 +103,7 @@ class MaterialSolver:
     def _with_induced(self, fixed: CellField, induced: FloatArray) -> CellField:
         """The `fixed` M plus that at the points of the elements."""
         assert self._setup is not None
-        elements = self._setup[0].elements
+        elements = self._setup.elements
         corners = padded(elements.polynomials.T @ induced)
         added = bernstein.elevated(corners) if self._operators.space.order == 2 else corners
         values = (fixed.values[fixed.slots[elements.cells]] + added).reshape(-1, 3)
