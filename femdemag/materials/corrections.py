@@ -2,9 +2,10 @@
 
 The discretisation has three defects. The elements are too stiff by the energy of what H has beyond
 its smoothed self (Zienkiewicz and Zhu, Int. J. Numer. Meth. Eng. 24 (1987) 337). The layers are too
-smooth, by a share of their terms of highest order. And the mesh lacks slivers, and a part of the
-fixed M. The materials' response to each defect is solved for roughly. Its field at a probe is the
-dual-weighted residual of Becker and Rannacher, Acta Numerica 10 (2001) 1, without a dual solve.
+smooth, by a share of their terms of highest order. And slivers, a part of the fixed M and the
+solver's residual are missing. The materials' response to each defect is solved for roughly. Its
+field at a probe is the dual-weighted residual of Becker and Rannacher, Acta Numerica 10 (2001) 1,
+without a dual solve.
 """
 
 from collections.abc import Callable, Iterator
@@ -139,14 +140,12 @@ class Estimator:
         surplus = self._surplus(result.total[surface.hats])
         yield np.zeros_like(result.M), -self._load(lengths, surplus), 0.0
 
-        lacking = self._lacking_fixed()
-        if self._thickening.any() or lacking is not None:
-            # A sliver of steel adds its moment, and brings its charge nearer to all else.
-            shares = self._sliver_shares[elements.cells, None, None]
-            trace = -self._load(self._thickening, result.total[surface.hats])
-            yield shares * result.M, trace, 0.0 if lacking is None else lacking
+        # A sliver of steel adds its moment, and brings its charge nearer to all else.
+        moments = self._sliver_shares[elements.cells, None, None] * result.M
+        trace = -self._load(self._thickening, result.total[surface.hats])
+        yield moments, trace, self._lacking_fixed() + self._state.residual
 
-    def _lacking_fixed(self) -> FloatArray | None:
+    def _lacking_fixed(self) -> FloatArray | float:
         """The potential of the fixed M that the mesh lacks."""
         ops = self._operators
         domain = ops.domain
@@ -155,7 +154,7 @@ class Estimator:
         moments = sums_by_label(slivers.skeleton.inner_cells, slivers.moments, len(domain.cells))
         linear = lost.linear + (moments / domain.volumes[:, None])[:, None]
         if not linear.any():
-            return None
+            return 0.0
         coupling = self._equilibrium.coupling
         charges = ops.charges(LostM(linear, lost.ripple).field(domain))
         return self._elements.unknowns(coupling.potential(coupling.sweep_fixed(charges)))
@@ -247,11 +246,8 @@ class Estimator:
         contrast = largest[skeleton.inner_cells]
         contrast[skeleton.interfaces] -= largest[skeleton.outer_cells]
         slivers = self._fixed.slivers
-        return np.sign(contrast) * np.copysign(slivers.doubt, slivers.thickness) * self._sureness
-
-    @property
-    def _sureness(self) -> float:
-        return 2.0 if self._order == 1 else 1.0
+        lacking = np.maximum(slivers.doubt, np.abs(slivers.thickness))
+        return np.sign(contrast) * np.copysign(lacking, slivers.thickness)
 
     @cached_property
     def _sliver_shares(self) -> FloatArray:
@@ -273,9 +269,8 @@ class Estimator:
     def _load(self, lengths: FloatArray, density: FloatArray) -> FloatArray:
         """The load per hat of (k,) `lengths` times a (k, b) `density` on the skeleton."""
         surface = self._operators.space
-        loads = (lengths * surface.areas)[:, None] * np.einsum(
-            "ka,ab->kb", density, self._face_mass
-        )
+        means = np.einsum("ka,ab->kb", density, self._face_mass)
+        loads = (lengths * surface.areas)[:, None] * means
         return weighted_counts(surface.hats.ravel(), loads.ravel(), surface.size)
 
     def _surplus(self, density: FloatArray) -> FloatArray:

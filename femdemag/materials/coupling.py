@@ -145,9 +145,10 @@ def _capacitance(gaps: Gaps, sides: Sides, surface: SurfaceSpace) -> sp.csr_arra
 
 
 class Step(NamedTuple):
-    """A solution, its `residual` over what is allowed in the end, and the iterations it took."""
+    """A solution, its `residual`, that over what is allowed in the end, and the iterations."""
 
     x: FloatArray
+    residual: FloatArray
     excess: float
     iterations: int
 
@@ -202,4 +203,4 @@ class LinearProblem:
             lambda r, weighted: coupling.excess(r, weighted, allowance) / goal,
             MAX_ITERATIONS,
         )
-        return Step(x, coupling.excess(left, product(metric, left), allowance), iterations)
+        return Step(x, left, coupling.excess(left, product(metric, left), allowance), iterations)

@@ -23,15 +23,16 @@ from .laws import Material, curve_of
 from .layers import Sides
 
 MAX_STEPS = 200  # steels need about ten, and curves with several sharp knees some dozens
-RESIDUAL_SHARE = 0.3  # of the solver's tolerance; G's own errors take the rest
+RESIDUAL_SHARE = 0.1  # of the solver's tolerance: behind steel the residual counts many times
 _FORCING = 0.03  # a Newton step far from the end lowers its linear residual only by this
 
 
 class State(NamedTuple):
-    """The unknowns `x`, the (c, q, d) induced `M`, and the work that it took to find them."""
+    """The unknowns `x`, the (c, q, d) induced `M`, the `residual`, and the work that it took."""
 
     x: FloatArray
     M: FloatArray
+    residual: FloatArray
     iterations: int
     newton_steps: int
 
@@ -77,7 +78,8 @@ class Equilibrium:
         allowance = self.coupling.allowance(source, RESIDUAL_SHARE * tolerance)
         with announce("Solving for the materials"):
             step = self._first.solve(source, allowance, _FORCING * bool(self._laws))
-        state = State(step.x, self._first.magnetization(step.x), step.iterations, 0)
+        M = self._first.magnetization(step.x)
+        state = State(step.x, M, step.residual, step.iterations, 0)
         if self._laws:
             return self._newton(state, source, allowance, tolerance)
         if not step.excess <= 1:
@@ -98,7 +100,7 @@ class Equilibrium:
         self, state: State, source: FloatArray, allowance: FloatArray, tolerance: float
     ) -> State:
         elements = self.elements
-        x, M, iterations, _ = state
+        x, M, _, iterations, _ = state
         H = elements.field(x)
         mismatch = self._mismatch(H, M)
         for count in range(1, MAX_STEPS + 1):
@@ -118,7 +120,7 @@ class Equilibrium:
             iterations += step.iterations
             mismatch = self._mismatch(H, M)
             if mismatch <= tolerance and step.excess <= 1 and length == 1:
-                return State(x, M, iterations, count)
+                return State(x, M, step.residual, iterations, count)
         raise ConvergenceError(
             f"After {MAX_STEPS} Newton steps the field was still {mismatch:.2g} from the B-H "
             f"curve, above the tolerance {tolerance:g}. Smooth the curve's sharpest knees, or "

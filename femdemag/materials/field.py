@@ -26,7 +26,7 @@ from .gaps import gaps_between
 from .layers import Layers
 
 # Of the field of the layers: what the boundary integrals leave, however fine the mesh.
-_BOUNDARY_ERROR = 1e-5
+_BOUNDARY_ERROR = 1.5e-5
 _FRINGE = 0.4  # the energy of the finest charge over its square and its face's size, at such a gap
 _WHOLLY = 1 - 1e-6  # the share of directions around a point from which it lies inside
 
@@ -121,6 +121,10 @@ class InducedField(DiscreteField):
         errors[~within] = outside + super().field_error_at(x)
         return errors
 
+    def least_error_at(self, x: FloatArray) -> FloatArray:
+        with running(self.threads):
+            return np.linalg.norm(self._lacking_layers[-1].at(x)[:, 1:], axis=1) * ~self._in_steel(x)
+
     def force_errors(self, chosen: Mask) -> FloatArray:
         fixed = super().force_errors(chosen)
         densities = self._lacking_densities
@@ -187,7 +191,7 @@ class InducedField(DiscreteField):
             if len(faces.dofs):
                 x, charge = faces.at(hats)
                 x = (x + insets(self.domain, side, faces)[:, None]).reshape(-1, 3)
-                H = self._field_on(side)(x) if sign > 0 else self._sources_on(chosen).at(x)[:, 1:]
+                H = self.field_on(side)(x) if sign > 0 else self.sources_on(chosen).at(x)[:, 1:]
                 forces = basis @ (H.reshape(len(charge), -1, 3) * charge)
                 pulls[side[layers.faces.inner_cells]] = (
                     sign * faces.measures[:, None, None] * forces
@@ -211,7 +215,7 @@ class InducedField(DiscreteField):
     @cached_property
     def _skins(self) -> ErrorBars:
         count = len(self.domain.cells)
-        slivers = Slivers(self.domain, self.slivers.skeleton, self.M, self._missing_volume)
+        slivers = Slivers(self.domain, self.slivers.skeleton, self.M, self.missing_volume)
         return ErrorBars(self.domain, LostM(np.zeros((count, 1, 3)), np.zeros(count)), slivers)
 
     @cached_property

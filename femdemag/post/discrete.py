@@ -163,7 +163,7 @@ class DiscreteField:
         with running(self.threads), announce("Estimating the error"):
             return estimate(
                 self.domain, self.M, self.u, self.energy, lambda: self._sources, self.lost,
-                self.slivers, self._missing_volume,
+                self.slivers, self.missing_volume,
             )  # fmt: skip
 
     def potential_and_field_at(self, x: FloatArray) -> FloatArray:
@@ -181,6 +181,10 @@ class DiscreteField:
         with running(self.threads):
             return self._error_bars.field_error(x, self._sources)
 
+    def least_error_at(self, x: FloatArray) -> FloatArray:
+        """(k,) the part of that error that no mesh removes."""
+        return np.zeros(len(x))
+
     def probe_blame(self, x: FloatArray) -> FloatArray:
         """(m,) in proportion to each cell's share of that error at one point."""
         return self._error_bars.blame(x)
@@ -196,7 +200,7 @@ class DiscreteField:
         if key not in self._wrenches:
             with running(self.threads), announce("Integrating the force"):
                 self._wrenches[key] = force_and_torque(
-                    self.domain, self.M, chosen, self._charges(chosen), self._field_on(chosen),
+                    self.domain, self.M, chosen, self._charges(chosen), self.field_on(chosen),
                     self.force_accuracy,
                 )  # fmt: skip
         return self._wrenches[key]
@@ -204,7 +208,7 @@ class DiscreteField:
     def force_errors(self, chosen: Mask) -> FloatArray:
         """(m,) shares by cell of the error that the mesh causes in that force."""
         with running(self.threads), announce("Estimating the error of the force"):
-            return self._error_bars.force_error(chosen, self._sources_on)
+            return self._error_bars.force_error(chosen, self.sources_on)
 
     def force_blame(self, chosen: Mask) -> FloatArray:
         """(m,) in proportion to how much refining each cell would lower that error."""
@@ -224,19 +228,20 @@ class DiscreteField:
     def slivers(self) -> Slivers:
         """What it lacks of that M on curved faces."""
         skeleton = Skeleton(self.domain, interfaces=True)
-        return Slivers(self.domain, skeleton, self.fixed, self._missing_volume)
+        return Slivers(self.domain, skeleton, self.fixed, self.missing_volume)
 
     def _charges(self, chosen: Mask | None) -> tuple[Simplices, Simplices]:
         """Those of the `chosen` cells or of all, on faces and in cells."""
         domain = self.domain
         return face_charges(domain, self.fixed, chosen), cell_charges(domain, self.fixed, chosen)
 
-    def _sources_on(self, chosen: Mask | None) -> Sources:
+    def sources_on(self, chosen: Mask | None) -> Sources:
+        """What gives the field of the `chosen` cells, or of all."""
         return Sources(self.domain.resolution, *self._charges(chosen))
 
-    def _field_on(self, chosen: Mask) -> Callable[[FloatArray], FloatArray]:
+    def field_on(self, chosen: Mask) -> Callable[[FloatArray], FloatArray]:
         """H of all but the `chosen` cells, as a function of (k, 3) points."""
-        others = self._sources_on(~chosen)
+        others = self.sources_on(~chosen)
         return lambda x: others.at(x)[:, 1:] + (self.applied.at(x) if self.applied else 0)
 
     def _nodal_means(self, corner_values: FloatArray, chosen: Mask | slice) -> FloatArray:
@@ -278,7 +283,7 @@ class DiscreteField:
 
     @cached_property
     def _sources(self) -> Sources:
-        return self._sources_on(None)
+        return self.sources_on(None)
 
     @cached_property
     def _sampler(self) -> Sampler:
@@ -290,7 +295,8 @@ class DiscreteField:
             return ErrorBars(self.domain, self.lost, self.slivers)
 
     @property
-    def _missing_volume(self) -> float | None:
+    def missing_volume(self) -> float | None:
+        """The geometry's volume over the mesh's, less one, if that is known."""
         domain = self.domain
         if (exact := self.setting.exact_volume) is None:
             return None

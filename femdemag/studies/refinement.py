@@ -42,11 +42,15 @@ _EDGE_PER_SIZE = 1.1, 1.3
 
 
 class _Goal(NamedTuple):
-    """A result's error over its size, and a function that blames it on the (m,) cells."""
+    """A result's error over its size, and a function that blames it on the (m,) cells.
+
+    No mesh brings the error much below `least`.
+    """
 
     name: str
     error: float
     blame: Callable[[], FloatArray]
+    least: float = 0.0
 
 
 def solve_to_tolerance(
@@ -123,9 +127,9 @@ def solve_to_tolerance(
         nodes = len(magnet.points)
         steps.append({"nodes": nodes, "energy": energy, "error": error, "worst": worst.error})
         log.info("%d nodes: energy %.6g ± %.2g", nodes, energy, error)
-        if worst.error <= aim:
+        if all(goal.error <= max(aim, goal.least) for goal in goals):
             limit = "The error of the boundary integrals"
-            remedy = f"Choose a tolerance of {_FINEST:g} or more."
+            remedy = f"Choose a tolerance of {max(_FINEST, worst.least):.2g} or more."
             break
         if len(steps) == _MAX_STEPS:
             break
@@ -139,7 +143,7 @@ def solve_to_tolerance(
         finer = None
         if not at_budget and nodes <= 0.8 * budget:
             try:
-                finer, at_budget = _refined(solution, goals, _AIM * aim, budget)
+                finer, at_budget = _refined(solution, goals, aim, budget)
             except TooLargeError:
                 limit = "The memory that this job may use"
                 break
@@ -188,12 +192,12 @@ def _goals(solution: Solution, probes: ArrayLike | None, parts: list[Part]) -> l
         if field.applied:
             own = field.field_at(x) - field.applied.at(x)
             sizes = np.minimum(sizes, np.linalg.norm(own, axis=1))
-        errors = list(
-            map(share, field.field_error_at(x), np.maximum(sizes, _NEARLY_ZERO * natural))
-        )
+        sizes = np.maximum(sizes, _NEARLY_ZERO * natural)
+        errors = list(map(share, field.field_error_at(x), sizes))
+        least = list(map(share, 2 * field.least_error_at(x), sizes))
         for k in np.argsort(errors)[-_BLAMED_PROBES:]:
             blame = partial(field.probe_blame, x[k])
-            goals.append(_Goal(f"the field at probe {k + 1}", errors[k], blame))
+            goals.append(_Goal(f"the field at probe {k + 1}", errors[k], blame, least[k]))
     for part in parts:
         chosen = cells_of_part(
             solution, **(part if isinstance(part, Mapping) else {"region": part})
@@ -208,7 +212,7 @@ def _goals(solution: Solution, probes: ArrayLike | None, parts: list[Part]) -> l
 def _refined(
     solution: Solution, goals: list[_Goal], aim: float, budget: float
 ) -> tuple[Magnet | None, bool]:
-    """A mesh on which each goal's error should be `aim`, and whether the budget limited it."""
+    """A mesh on which each goal's error should meet `aim`, and whether the budget limited it."""
     domain = field_of(solution).domain
     dim = domain.dim
     cells = domain.cells
@@ -216,7 +220,7 @@ def _refined(
         [
             _size_factors(
                 topology.node_weights(len(domain.points), cells, goal.blame()),
-                aim / goal.error,
+                _AIM * max(aim, goal.least) / goal.error,
                 dim,
                 solution.order,
             )

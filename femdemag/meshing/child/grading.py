@@ -21,7 +21,7 @@ from .model import Model
 _BULK_NODES = {2: 400, 3: 200}  # by dimension: of a compact solid, before its edges are refined
 _SIZE_PER_THICKNESS = 2.5  # the widest cells of a sheet or a shell
 _THIN_NODES = 4_000  # the most that its thinness may raise one solid's bulk to
-_EDGE_SHARE = 0.25  # the size at a sharp edge, over the bulk size
+_EDGE_SHARE = 0.35  # the size at a sharp edge, over the bulk size
 _SLOPE = 0.5  # the growth of the size with distance
 _PER_CIRCLE = 24  # edges per full turn of a curved face
 _FINEST_SHARE = 1 / 16  # of the bulk size: small holes, fillets and short edges get no less
