@@ -23,7 +23,6 @@ from .laws import Material, curve_of
 from .layers import Sides
 
 MAX_STEPS = 200  # steels need about ten, and curves with several sharp knees some dozens
-RESIDUAL_SHARE = 0.1  # of the solver's tolerance: behind steel the residual counts many times
 _FORCING = 0.03  # a Newton step far from the end lowers its linear residual only by this
 
 
@@ -75,7 +74,7 @@ class Equilibrium:
 
     def solve(self, source: FloatArray, tolerance: float) -> State:
         """The equilibrium for the potential `source` of the fixed M and the applied field."""
-        allowance = self.coupling.allowance(source, RESIDUAL_SHARE * tolerance)
+        allowance = self.coupling.allowance(source, self.elements.operators.tolerances.residual)
         with announce("Solving for the materials"):
             step = self._first.solve(source, allowance, _FORCING * bool(self._laws))
         M = self._first.magnetization(step.x)

@@ -14,7 +14,7 @@ from ..methods.garcia_cervera_roma import GarciaCerveraRoma
 from ..methods.operators import Charges, Potential
 from ..post.discrete import DiscreteField, Setting
 from .corrections import Estimator
-from .equilibrium import RESIDUAL_SHARE, Equilibrium, susceptibilities
+from .equilibrium import Equilibrium, susceptibilities
 from .field import Induced, InducedField
 from .laws import Material, curve_of
 
@@ -70,7 +70,7 @@ class MaterialSolver:
 
         density = sides.densities(state.M, swept, total)
         H = elements.polynomials.T @ elements.field(state.x)[steel[elements.cells]]
-        residual = RESIDUAL_SHARE * self._tolerance
+        residual = ops.tolerances.residual
         induced = Induced(fixed, sides.layers, density, swept.inside, steel, padded(H), residual)
         M = self._with_induced(fixed, state.M)
         result = InducedField(setting, M, potential.nodal, ops.skeleton_terms(potential), induced)

@@ -15,6 +15,9 @@ from ..fem.domain import Domain
 _VOLUME_SHARE = 0.5
 # Fredkin and Koehler's two parts, and the terms of the Lanczos series, largely cancel.
 _CANCELLING_SHARE = 0.1
+# With materials the residual counts many times: behind steel, and within it near saturation. Its
+# solves are dear, so small cells tighten it only down to the second share.
+_RESIDUAL_SHARES = 0.1, 0.02
 # Solvers measure errors over the volume, where small cells hardly count. Cells under a third of
 # the mean size tighten the tolerance, by a power fitted to a small body beside a large one.
 _FINE_CELL = 3.0
@@ -38,6 +41,7 @@ class Tolerances(NamedTuple):
 
     volume_solve: float
     cancelling_solve: float
+    residual: float
     projection: float
     compression: float
     reach: float
@@ -54,6 +58,7 @@ def shared_out(tolerance: float, domain: Domain, space: SurfaceSpace) -> Toleran
     sizes = domain.weights ** (1 / domain.dim)
     grading = min(1.0, _FINE_CELL * sizes.min() / np.average(sizes, weights=domain.weights))
     graded = tolerance * float(grading) ** _GRADING_POWER
+    residual = max(_RESIDUAL_SHARES[0] * graded, _RESIDUAL_SHARES[1] * tolerance)
     tolerance = max(graded, min(tolerance, _TIGHTEST_FOR_GRADING))
 
     cell_width = min(_WIDTH_PER_RADIUS[space.order] * float(np.median(space.radii)), _WIDEST_CELL)
@@ -63,6 +68,7 @@ def shared_out(tolerance: float, domain: Domain, space: SurfaceSpace) -> Toleran
     return Tolerances(
         volume_solve=_VOLUME_SHARE * tolerance,
         cancelling_solve=_CANCELLING_SHARE * tolerance,
+        residual=residual,
         projection=max(tolerance * cell_width, 1e-15),  # the limits are those of float64
         compression=max(tolerance * min(cell_width, thinness), 1e-13),
         reach=_REACH[space.order]
