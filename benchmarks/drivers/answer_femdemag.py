@@ -21,4 +21,4 @@ problem, order, size = sys.argv[1], int(sys.argv[2]), float(sys.argv[3])
 energy(problem, order, 0.2)  # loads the kernels
 start = time.perf_counter()
 result = energy(problem, order, size)
-common.report_answer(*result, time.perf_counter() - start)
+common.report_answer("energy", *result, time.perf_counter() - start)

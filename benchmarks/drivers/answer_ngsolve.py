@@ -51,4 +51,4 @@ with ng.TaskManager():
     energy(problem, 1, 1.0)  # loads the libraries
     start = time.perf_counter()
     result = energy(problem, order, size)
-    common.report_answer(*result, time.perf_counter() - start)
+    common.report_answer("energy", *result, time.perf_counter() - start)

@@ -45,9 +45,9 @@ def peak_mb() -> float:
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def report_answer(energy: float, unknowns: int, seconds: float) -> None:
-    """Print one JSON line, for a run from a shape to its energy over µ0."""
-    result = {"energy": energy, "unknowns": unknowns, "seconds": seconds, "peak_mb": peak_mb()}
+def report_answer(name: str, value: float, unknowns: int, seconds: float) -> None:
+    """Print one JSON line, for a run from a shape to the `value` of the result with this `name`."""
+    result = {name: value, "unknowns": unknowns, "seconds": seconds, "peak_mb": peak_mb()}
     print(json.dumps(result))
 
 

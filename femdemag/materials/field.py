@@ -123,7 +123,9 @@ class InducedField(DiscreteField):
 
     def least_error_at(self, x: FloatArray) -> FloatArray:
         with running(self.threads):
-            return np.linalg.norm(self._lacking_layers[-1].at(x)[:, 1:], axis=1) * ~self._in_steel(x)
+            return np.linalg.norm(self._lacking_layers[-1].at(x)[:, 1:], axis=1) * ~self._in_steel(
+                x
+            )
 
     def force_errors(self, chosen: Mask) -> FloatArray:
         fixed = super().force_errors(chosen)

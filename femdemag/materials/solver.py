@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.errors import warn
 from ..base.types import FloatArray, Mask
 from ..fem import bernstein
 from ..fem.cell_field import CellField
@@ -55,6 +56,8 @@ class MaterialSolver:
         if setting.applied:
             source += setting.applied.potential[elements.dofs]
         levelled = coupling.levelled(source)
+        if setting.applied is None and not fixed.values.any():
+            warn("Nothing magnetizes the soft parts. Add a magnet, or an applied field.")
         state = equilibrium.solve(levelled, self._tolerance)
         self.info = {
             "operator": "garcia-cervera-roma",
