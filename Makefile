@@ -34,7 +34,8 @@ benchmark: setup
 
 # The tests behind docs/validation.md, slow ones included, with the figures that they print.
 validation: kernels .venv/.dev
-	$(PYTEST) -rP --show-capture=stdout tests/methods tests/post tests/test_standard_problems.py
+	$(PYTEST) -rP --show-capture=stdout tests/methods tests/post tests/materials \
+		tests/test_standard_problems.py
 
 setup: .venv/.installed
 	@sh scripts/system-libraries.sh $(BIN)/python

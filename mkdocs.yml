@@ -67,6 +67,7 @@ nav:
       - command.md
       - geometry.md
       - magnetization.md
+      - materials.md
       - material-data.md
       - formats.md
       - studies.md

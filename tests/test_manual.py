@@ -25,7 +25,7 @@ PAGES = [
 ]
 SCRIPTS = sorted(path.name for path in (ROOT / "examples").glob("[!_]*.py"))
 # Other tests of `make test` cover what these scripts call.
-SLOW_SCRIPTS = ("paper_", "picture", "standard_problem_3", "tolerance")
+SLOW_SCRIPTS = ("halbach", "paper_", "picture", "shield", "standard_problem_3", "tolerance")
 
 
 def docstring_examples():

@@ -22,7 +22,7 @@ class Part(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Parts, an applied µ0 H in T, and rows of a point and B there in mT, less the applied field."""
+    """Parts, an applied µ0 H in T, and rows of a point and the parts' own B there in mT."""
 
     parts: dict[str, Part]
     applied: tuple[float, float, float]

@@ -29,6 +29,9 @@ def packed(field: DiscreteField) -> str:
     arrays = _induced_arrays(field) if isinstance(field, InducedField) else {}
     if field.applied is not None:
         arrays["applied_witnesses"] = field.applied.witnesses
+        if field.applied.vector is None:  # the operating points must not need the function
+            corners = _sorted_functions(field.domain, field.domain.cells)
+            arrays["H_slopes"] = field.domain.by_cell(field.H_slopes[corners])
     archive = io.BytesIO()
     np.savez_compressed(archive, **arrays)  # type: ignore[arg-type]
     return base64.b64encode(archive.getvalue()).decode()
@@ -55,6 +58,11 @@ def stored_applied(
     if given is not None:
         applied.require_same(found)
     return applied
+
+
+def stored_slopes(arrays: Mapping[str, Array], domain: Domain) -> FloatArray:
+    """The `H_slopes` that `packed` kept."""
+    return _unsorted(arrays["H_slopes"][domain.cell_order], _sorted_functions(domain, domain.cells))
 
 
 def stored_induced(arrays: Mapping[str, Array], domain: Domain) -> tuple[Induced, Corrections]:

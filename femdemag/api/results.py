@@ -20,7 +20,7 @@ from ..post.applied import Applied
 from ..post.discrete import DiscreteField, Setting
 from .edge_arrays import restore_edges, stored_curves
 from .magnet import magnet_from_data, mesh_of
-from .material_arrays import stored_applied, stored_induced, unpacked
+from .material_arrays import stored_applied, stored_induced, stored_slopes, unpacked
 from .solution import Solution
 
 _POINT_ARRAYS = {"potential", "H", "M"}
@@ -79,6 +79,8 @@ def load(path: PathLike, *, applied: Applied | None = None) -> Solution:
         field.corrections = corrections
     else:
         field = DiscreteField(setting, discrete_M, u, SkeletonTerms.none())
+    if "H_slopes" in archive:
+        field.H_slopes = stored_slopes(archive, domain)
     field.restore(
         padded(data.cell_data["H_cell"])[domain.cell_order],
         data.cell_data["energy_density"][domain.cell_order] / MU0,

@@ -178,7 +178,7 @@ class Solution:
         """(d,) the force in N (in 2D, N/m) on a part of the magnet from all the rest of it.
 
         The part is a `region` (a name, a number or a list), or a `body` of `magnet.bodies`.
-        It may touch the rest.
+        It may touch the rest. In an applied field, the default is the whole magnet.
         """
         dim = self._domain.dim
         return (
@@ -306,6 +306,8 @@ class Solution:
     def _part(self, region: Choice, body: int | None) -> Mask:
         """The domain's cells that a region or a body names."""
         magnet = self.magnet
+        if region is None and body is None and self._field.applied is not None:
+            return np.ones(len(magnet.cells), bool)
         if (region is None) == (body is None):
             raise InputError("Say which part is meant: give either a region or a body.")
         if body is None:

@@ -97,8 +97,7 @@ def per_length(unit: str, dim: int) -> str:
 
 def region_labels(magnet: Magnet) -> dict[int, str]:
     """Each region's number, with its name or else its number as text."""
-    names = {number: name for name, number in reversed(magnet.region_names.items())}
-    return {number: names.get(number, str(number)) for number in np.unique(magnet.regions).tolist()}
+    return mesh_of(magnet).region_labels
 
 
 def bounding_box(magnet: Magnet) -> FloatArray:

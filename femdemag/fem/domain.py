@@ -84,6 +84,19 @@ class Domain:
         """The integrals of gradients over single cells."""
         return CellIntegrals(self.space)
 
+    def gradients(self, u: FloatArray) -> FloatArray:
+        """(m, d + 1, 3) ∇u at the corners of the cells, for (N,) coefficients."""
+        space = self.space
+        curved = space.curved
+        gradients = self.integrals.corner_gradients(u, space.dofs)
+        if len(curved):  # the chain rule, from each straight cell to its curved one
+            jacobians = np.tile(np.eye(3), (len(curved), self.dim + 1, 1, 1))
+            for axis in range(self.dim):
+                slopes = self.integrals.corner_gradients(space.controls[:, axis].copy(), space.dofs)
+                jacobians[..., axis] = slopes[curved]
+            gradients[curved] = np.linalg.solve(jacobians, gradients[curved, ..., None])[..., 0]
+        return np.broadcast_to(gradients, (*self.cells.shape, 3))
+
     def faces_around(self, chosen: Mask) -> IndexArray:
         """(k,) the numbers of the faces that bound the `chosen` cells."""
         if chosen.all():

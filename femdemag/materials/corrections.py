@@ -25,11 +25,13 @@ from .coupling import LinearProblem
 from .equilibrium import Equilibrium, State
 
 # By order, the sizes of the defects. They are fitted to the error at the edges of steel, where it
-# falls most slowly; elsewhere they overstate it. tests/materials/test_error_bars.py checks them.
+# falls most slowly; elsewhere they overstate it. The tests of materials check them.
 _STIFFNESS = {1: 1.0, 2: 0.3}
 _SMOOTHNESS = {1: 0.08, 2: 0.15}
 _FINE_CHARGE = {1: 0.4, 2: 0.6}
-_ROUGHLY = 0.03  # the tolerance of a response
+# The tolerance of a response. Its smooth part, which reaches the probes, is smaller than the whole
+# by the root of the result's relative error.
+_ROUGHLY = 0.003
 
 
 class Corrections(NamedTuple):
@@ -234,7 +236,7 @@ class Estimator:
 
     @property
     def _lumping(self) -> float:
-        """Corners per point: the defect gives each corner, and a load each point, an equal share."""
+        """Corners per point: the defect weights all corners equally, and a load all points."""
         count, corners = self._elements.polynomials.shape
         return corners / count
 

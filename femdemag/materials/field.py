@@ -123,9 +123,8 @@ class InducedField(DiscreteField):
 
     def least_error_at(self, x: FloatArray) -> FloatArray:
         with running(self.threads):
-            return np.linalg.norm(self._lacking_layers[-1].at(x)[:, 1:], axis=1) * ~self._in_steel(
-                x
-            )
+            H = self._lacking_layers[-1].at(x)[:, 1:]
+        return np.linalg.norm(H, axis=1) * ~self._in_steel(x)
 
     def force_errors(self, chosen: Mask) -> FloatArray:
         fixed = super().force_errors(chosen)
@@ -223,9 +222,7 @@ class InducedField(DiscreteField):
     @cached_property
     def _inside_gradients(self) -> FloatArray:
         """(m, d + 1, 3) at the corners."""
-        domain = self.domain
-        gradients = domain.integrals.corner_gradients(self.induced.inside, domain.space.dofs)
-        return np.broadcast_to(gradients, (*domain.cells.shape, 3))
+        return self.domain.gradients(self.induced.inside)
 
     @cached_property
     def _inside_error(self) -> FloatArray:

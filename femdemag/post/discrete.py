@@ -114,14 +114,19 @@ class DiscreteField:
         """(3,) the mean field over the domain."""
         return np.average(self._cell_means, axis=0, weights=self.domain.space.volumes)
 
-    def linear_H(self) -> FloatArray:
-        """(m, d + 1, 3) at the corners: `H_cell`, with the slope of H in regular cells."""
-        domain = self.domain
+    @cached_property
+    def H_slopes(self) -> FloatArray:
+        """(m, d + 1, 3) H at the corners less its mean; in irregular cells, the applied H alone."""
         with running(self.threads):
-            gradients = domain.integrals.corner_gradients(self._whole_u, domain.space.dofs)
-        slopes = gradients.mean(axis=1, keepdims=True) - gradients
-        slopes[self._irregular_cells] = 0
-        return np.broadcast_to(slopes, (*domain.cells.shape, 3)) + self.H_cell[:, None]
+            H = -self.domain.gradients(self._whole_u)
+        H[self._irregular_cells] = 0
+        if self.applied:
+            H += self.applied.direct[self.domain.cells]
+        return H - H.mean(axis=1, keepdims=True)
+
+    def linear_H(self) -> FloatArray:
+        """(m, d + 1, 3) H at the corners, with the mean `H_cell`."""
+        return self.H_slopes + self.H_cell[:, None]
 
     @cached_property
     def energy_density(self) -> FloatArray:

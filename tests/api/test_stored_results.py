@@ -67,6 +67,16 @@ def test_version_2_opens_whole():
     assert_close(solution.field_at([1, 2, 3]), [0, 0, -8e5 / 3], 2e-3)
 
 
+def test_version_3_opens_whole():
+    path = DATA / "result_version_3.vtu"
+    solution = fd.load(path)
+    assert_holds_the_file(solution, path)
+    inner = 1e3 * 4 * 50 / (51 * 52 - 49 * 48 / 4)  # by matching harmonics
+    error = np.linalg.norm(solution.field_at([0.2, 0.3]) - [inner, 0])
+    assert error < solution.field_error_at([0.2, 0.3]) < 3e-3 * inner
+    assert_close(solution.operating_point("core").B, 2 * fd.MU0 * inner, 2e-3)
+
+
 @pytest.mark.parametrize("name", ["nodal.vtu", "jump.vtu", "flat.vtu"])
 def test_a_result_opens_whole(name):
     solution = fd.load(RELEASE / name)

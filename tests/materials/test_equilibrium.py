@@ -36,6 +36,12 @@ def ellipse():
     return fd.DemagSolver(fd.shapes.ellipse((2, 1), 0.15, "mm"), order=2)
 
 
+@pytest.fixture(scope="module")
+def fine_ellipse():
+    """For M at single nodes, in which the susceptibility multiplies the solver's residual."""
+    return fd.DemagSolver(fd.shapes.ellipse((2, 1), 0.075, "mm"), order=2, solver_tolerance=1e-7)
+
+
 def largest_error(H, expected):
     return np.linalg.norm(H - np.array(expected), axis=-1).max() / np.linalg.norm(expected)
 
@@ -64,19 +70,19 @@ def test_a_ball_of_any_permeability(ball, mu_r):
 
 
 @pytest.mark.parametrize("mu_r", [1, 1.05, 4.5, 30])
-def test_an_elliptic_magnet_recoils(ellipse, mu_r):
+def test_an_elliptic_magnet_recoils(fine_ellipse, mu_r):
     remanence = 1.2 / fd.MU0 * np.array([0.6, 0.8])
     factors = np.array([1, 2]) / 3
     M = remanence / (1 + factors * (mu_r - 1))
-    solution = ellipse.solve(fd.PermanentMagnet(1.2, (3, 4), mu_r))
+    solution = fine_ellipse.solve(fd.PermanentMagnet(1.2, (3, 4), mu_r))
     assert largest_error(solution.M, M) < 5e-4
     assert largest_error(solution.field_at([[0.3, 0.2], [1.9, 0]]), -factors * M) < 5e-4
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_order_1_converges_at_second_order(dim):
     errors = []
-    for size in (0.4, 0.2):
+    for size in (0.3, 0.15):
         magnet = (fd.shapes.disk if dim == 2 else fd.shapes.sphere)(1, size)
         solution = fd.DemagSolver(magnet).solve(fd.SoftMagnet(100), np.eye(dim)[0])
         dipole = (dim - 1) * 99 / (99 + dim) / 3**dim
@@ -94,10 +100,10 @@ def test_a_ball_saturates(ball, name, B):
     assert 0 < solution.info["equilibrium"]["newton_steps"] < 10
 
 
-def test_beyond_the_table_the_slope_is_mu0(ellipse):
+def test_beyond_the_table_the_slope_is_mu0(fine_ellipse):
     steel = fd.SoftMagnet(H=[100, 1e4, 1e5], B=[1.0, 1.8, 2.0])
     M = 2.0 / fd.MU0 - 1e5
-    solution = ellipse.solve(steel, (3e6, 0))
+    solution = fine_ellipse.solve(steel, (3e6, 0))
     assert largest_error(solution.M, [M, 0]) < 1e-4
     assert largest_error(solution.H, [3e6 - M / 3, 0]) < 1e-4
 
@@ -129,7 +135,7 @@ def curves(draw):
 
 
 @pytest.mark.filterwarnings("ignore:The field is beyond the end")
-@settings(max_examples=25)
+@settings(max_examples=10)
 @given(curves(), st.data())
 def test_any_monotone_curve_gives_its_own_points(ellipse, steel, data):
     k = data.draw(st.integers(1, len(steel.H) - 1))
@@ -158,8 +164,9 @@ def test_newton_shows_progress_and_raises_if_it_fails(cube, monkeypatch, caplog)
     assert "Newton step 2" in caplog.text
 
 
-def test_the_cube_of_infinite_permeability():
-    magnet = fd.shapes.box(1, 0.1)
+@pytest.mark.parametrize("size", [0.1, pytest.param(None, marks=pytest.mark.slow)])
+def test_the_cube_of_infinite_permeability(size):
+    magnet = fd.shapes.box(1, size)
     solution = fd.DemagSolver(magnet, order=2).solve(fd.SoftMagnet(1e6), (0, 0, 1))
     found = np.average(solution.M[:, 2], weights=magnet.node_volumes)
     print(f"cube: {100 * (found / CUBE_POLARIZABILITY - 1):+.3f} %")

@@ -15,7 +15,7 @@ DIRECTED = fd.PermanentMagnet(1.3, (0, 0, 1), 1.05, 955e3)
 
 @pytest.fixture(scope="module")
 def ball():
-    return fd.DemagSolver(fd.shapes.sphere(5, 2, "mm"), order=2)
+    return fd.DemagSolver(fd.shapes.sphere(5, 1.5, "mm"), order=2)
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +47,8 @@ def image_force(gap, radius=5e-3, length=5e-3, J=1.3, susceptibility=1000):
     return susceptibility / (susceptibility + 2) * np.pi * radius**2 * J**2 / fd.MU0 * integral
 
 
-@pytest.mark.parametrize(
-    "gap", [0.5, *(pytest.param(g, marks=pytest.mark.slow) for g in (0, 0.1, 2))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("gap", [0, 0.1, 0.5, 2])
 def test_a_disc_pulls_on_a_plate_as_on_its_image(gap):
     parts = {
         "disc": fd.shapes.cylinder(5, 5, 5, "mm").moved((0, 0, 2.5 + gap)),
@@ -68,29 +67,25 @@ def test_a_disc_pulls_on_a_plate_as_on_its_image(gap):
     assert np.linalg.norm(forces[0] - forces[1]) < sum(bars)
 
 
-@pytest.mark.parametrize("gap", [0, 1e-3])
-def test_the_halves_of_a_steel_ball_attract(tmp_path, gap):
-    """The cut carries M·n, so each half feels µ0 M²/2 on it, less the pull of the ball's own field.
+@pytest.mark.parametrize("gap", [0, 1e-5])
+def test_the_halves_of_a_steel_rod_attract(tmp_path, gap):
+    """In 2D the mean field on the cut is zero, and on the arc it is -M cos²θ / 2 along M.
 
-    In 2D that sum is µ0 M² R (1 - 1/3), for a disc with a uniform M.
+    The arc carries M sin θ, so the pull is µ0 M² R / 3.
     """
     text = 'SetFactory("OpenCASCADE"); Disk(1)={0,0,0,1};'
-    text += (
-        f"Rectangle(2)={{-2,{-gap / 2},0,4,{gap}}};"
-        if gap
-        else "Point(8)={-1,0,0};Point(9)={1,0,0};Line(9)={8,9};"
-    )
-    text += (
-        "BooleanDifference{Surface{1};Delete;}{Surface{2};Delete;}"
-        if gap
-        else "BooleanFragments{Surface{1};Delete;}{Line{9};Delete;}"
-    )
+    if gap:
+        text += f"Rectangle(2)={{-2,{-gap / 2},0,4,{gap}}};"
+        text += "BooleanDifference{Surface{1};Delete;}{Surface{2};Delete;}"
+    else:
+        text += "Point(8)={-1,0,0}; Point(9)={1,0,0}; Line(9)={8,9};"
+        text += "BooleanFragments{Surface{1};Delete;}{Line{9};Delete;}"
     (tmp_path / "halves.geo").write_text(text)
     magnet = fd.Magnet.from_file(tmp_path / "halves.geo", 0.1, "m")
     upper = magnet.regions[magnet.points[magnet.cells].mean(axis=1)[:, 1].argmax()]
     solution = fd.DemagSolver(magnet, order=2).solve(fd.SoftMagnet(21), (0, 1))
-    pull = fd.MU0 * (20 / 11) ** 2 * 2 / 3
-    assert solution.force(upper) == pytest.approx([0, -pull], abs=(1e-3 + 10 * gap) * pull)
+    pull = fd.MU0 * (20 / 11) ** 2 / 3
+    assert solution.force(upper) == pytest.approx([0, -pull], abs=1e-3 * pull)
 
 
 def test_an_applied_field_adds_to_that_of_a_fixed_M(ball):
@@ -153,7 +148,7 @@ def test_a_function_that_changes_after_the_solve_is_noticed(ball):
 def test_the_operating_point_of_a_ball(ball):
     point = ball.solve(DIRECTED).operating_point()
     H = -1.3 / fd.MU0 / 3.05
-    assert (point.H, point.B) == pytest.approx((H, -2 * fd.MU0 * H), rel=1e-3)
+    assert pytest.approx((H, -2 * fd.MU0 * H), rel=1e-3) == (point.H, point.B)
     assert point.permeance_coefficient == pytest.approx(2, rel=1e-3)
     assert (point.demagnetized, point.saturated) == (0, None)
     assert ball.solve((0, 1e6, 0)).operating_point().permeance_coefficient == pytest.approx(2, 1e-3)
@@ -161,11 +156,13 @@ def test_the_operating_point_of_a_ball(ball):
 
 def test_the_share_beyond_HcJ(ball, tmp_path):
     """The gradient puts the cap below z = -2.5 mm beyond HcJ, which is 5/32 of the ball."""
-    magnet = fd.PermanentMagnet(1.2, (0, 0, 2), 1, 1.2 / fd.MU0 / 3 - 1e4 + 2500)
+    magnet = fd.PermanentMagnet(0.12, (0, 0, 2), 1, 0.12 / fd.MU0 / 3 - 1e4 + 2500)
     with pytest.warns(fd.FemdemagWarning, match=r"exceeds HcJ in 1[56] % of 1\b"):
         solution = ball.solve(magnet, gradient)
     assert solution.operating_points["1"].demagnetized == pytest.approx(5 / 32, abs=0.005)
     solution.save(tmp_path / "a.vtu")
+    again = fd.load(tmp_path / "a.vtu").operating_point()
+    assert again.demagnetized == pytest.approx(solution.operating_point().demagnetized)
     shares = meshio.read(tmp_path / "a.vtu").cell_data["demagnetized"][0]
     heights = ball.magnet.points[ball.magnet.cells][..., 2]
     assert shares[heights.max(axis=1) < -2.7] == pytest.approx(1)
@@ -178,6 +175,11 @@ def test_the_saturated_share_and_a_table_that_ends_early(ball):
     assert shares == pytest.approx([0, 1])
     with pytest.warns(fd.FemdemagWarning, match="beyond the end of the B-H table in 100 %"):
         ball.solve(fd.SoftMagnet(H=[100, 500], B=[0.5, 1.2]), (0, 0, 5e5))
+
+
+def test_the_means_of_magnitudes_in_curved_cells(ball):
+    point = ball.solve(fd.SoftMagnet(4), (0, 0, 2e3)).operating_point()
+    assert np.allclose([point.H, point.B / fd.MU0], [1e3, 4e3], rtol=2e-4)
 
 
 def test_a_direction_can_be_anything_that_M_can():
