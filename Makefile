@@ -24,7 +24,7 @@ lint: .venv/.dev
 
 # Otherwise each test process would compile them for itself.
 kernels: setup
-	$(ONE_THREAD) $(BIN)/python scripts/compile_kernels.py
+	$(BIN)/femdemag compile
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build --strict

@@ -12,6 +12,7 @@ from _micromagnetics import Model, unit
 from matplotlib.figure import Figure
 from scipy.integrate import RK23
 from scipy.interpolate import CubicSpline
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import femdemag as fd
@@ -98,4 +99,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # The integrator's products are small, and BLAS's idle threads would crowd out the solver's.
+    with threadpool_limits(1, "blas"):
+        main()

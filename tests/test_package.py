@@ -101,6 +101,7 @@ def test_no_private_name_is_used_across_modules():
         (str(path.relative_to(PACKAGE)), name)
         for path in PACKAGE.rglob("*.py")
         for name in foreign_private_names(path.read_text(encoding="utf-8"))
+        if path.name != "linking.py"  # its names are Numba's
     }
     assert not found
 

@@ -1,6 +1,7 @@
 """The result of a solve, in SI units and in the magnet's own node and cell order."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..mesh import topology
 from ..mesh.selection import Choice
 from ..post.discrete import DiscreteField
 from ..viz import figure, grid
-from . import edge_arrays, material_arrays
+from . import edge_arrays
 from .magnet import Magnet, mesh_of, sources_of
 
 UNITS = {
@@ -170,9 +171,7 @@ class Solution:
 
     def flux_density_at(self, x: ArrayLike) -> FloatArray:
         """(..., d) B = µ0 (H + M) in T at points `x` (..., d), by the rule of `field_at`."""
-        points, shape = self._probes(x)
-        B = MU0 * (self._field.field_at(points) + self._field.sample(self._field.M, points))
-        return B[:, : shape[-1]].reshape(shape)
+        return self._flux_density(self._field.field_at, x)
 
     def force(self, region: Choice = None, *, body: int | None = None) -> FloatArray:
         """(d,) the force in N (in 2D, N/m) on a part of the magnet from all the rest of it.
@@ -235,7 +234,9 @@ class Solution:
             "geometry_volume": self._field.setting.exact_volume,
         }
         if "equilibrium" in self.info or "applied" in self.info:
-            metadata["archive"] = [material_arrays.packed(self._field)]
+            from .material_arrays import packed
+
+            metadata["archive"] = [packed(self._field)]
         with announce("Writing the result"):
             write_vtu(path, mesh_of(self.magnet), *self._arrays(), metadata)
 
@@ -257,7 +258,8 @@ class Solution:
         `magnet.unit`; by default through the middle, in the plane that the field lines stay in.
         """
         mesh = mesh_of(self.magnet)
-        return figure.plot(mesh, self._M_corners(), self.flux_density_at, path, normal, at)
+        B = partial(self._flux_density, self._field.rough_field_at)
+        return figure.plot(mesh, self._M_corners(), B, path, normal, at)
 
     def __repr__(self) -> str:
         unit = "J" if self._domain.dim == 3 else "J/m"
@@ -267,6 +269,11 @@ class Solution:
     def _operating(self) -> OperatingPoints:
         materials = {int(number): own for number, own in self.info.get("materials", {}).items()}
         return OperatingPoints(self._field, materials)
+
+    def _flux_density(self, H: Callable[[FloatArray], FloatArray], x: ArrayLike) -> FloatArray:
+        points, shape = self._probes(x)
+        B = MU0 * (H(points) + self._field.sample(self._field.M, points))
+        return B[:, : shape[-1]].reshape(shape)
 
     def _potential(self) -> FloatArray:
         return self._domain.by_node(self._field.u[: len(self._domain.points)] * self._metres)

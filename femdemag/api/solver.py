@@ -1,7 +1,7 @@
 """The solver: set up once for a magnet, then evaluate for any magnetization."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..base import memory
 from ..base.compilation import running, thread_count
+from ..base.contention import ThreadChoice
 from ..base.errors import InputError
 from ..base.timing import Stopwatch
 from ..base.types import FloatArray
@@ -30,8 +31,10 @@ from ..methods.truncated import Truncated
 from ..post.applied import Applied, AppliedField
 from ..post.discrete import DiscreteField, Setting
 from ..post.lost import LostM, sampled_loss
+from .eights import in_eights
 from .magnet import Magnet, exact_volume, mesh_of
 from .solution import Solution, warn_of_limits
+from .summary import summary_lines
 
 if TYPE_CHECKING:
     from ..materials.solver import MaterialSolver
@@ -92,6 +95,7 @@ class DemagSolver:
         self._threads = thread_count(threads)
         self._lock = threading.RLock()  # evaluations share their work arrays
         self._clock = Stopwatch()
+        self._choice = ThreadChoice()
         self._materials: MaterialSolver | None = None
         self._last: dict[str, Any] = {}  # what the last solve adds to `info`
         surface_nodes = (mesh.twins < 0).sum() / (mesh.dim - 1)
@@ -122,7 +126,7 @@ class DemagSolver:
             applied: a field H in A/m: one vector, or a function of (k, d) points in `magnet.unit`.
                 With materials it must have no curl in the parts, nor circulate around their holes.
 
-        >>> ball = fd.DemagSolver(fd.shapes.sphere(5, mesh_size=2.5, unit="mm"), order=2)
+        >>> ball = fd.DemagSolver(fd.shapes.sphere(5, mesh_size=1.5, unit="mm"), order=2)
         >>> iron = ball.solve(fd.SoftMagnet(mu_r=998), applied=(0, 0, 1e4))
         >>> round(iron.mean_H[2])  # 3 / (mu_r + 2) of the applied field
         30
@@ -143,8 +147,11 @@ class DemagSolver:
         if materials or applied is not None:
             solution = self._solve(M, applied)
             return solution.H if region is None else solution.H_in(region)
-        with self._evaluating(fixed) as (field, _):
-            potential = self._setup.potential(field)
+        with (
+            self._choice.among(self._threads) as threads,
+            self._evaluating(fixed, threads) as given,
+        ):
+            potential = self._setup.potential(given[0])
             operators = self._setup.scheme.operators
             if chosen is None or chosen.all():
                 return operators.field(potential)
@@ -169,12 +176,15 @@ class DemagSolver:
             return self._on_nodes(moments, self._domain.weights[:, None])
 
     def fields(self, magnetizations: Iterable[Given]) -> FloatArray:
-        """(k, n, d) `field` of each of k magnetizations, such as the rows of a (k, n, d) array."""
+        """(k, n, d) `field` of each of k magnetizations, such as the rows of a (k, n, d) array.
+
+        Continuous ones are solved eight at a time, which is about twice as quick as one by one.
+        The results agree with those of `field` within the solver's tolerance.
+        """
         if not isinstance(magnetizations, Iterable) or isinstance(magnetizations, dict):
             raise InputError("fields needs a list of magnetizations. For one, call field.")
-        return np.array([self.field(M) for M in magnetizations]).reshape(
-            -1, *self.magnet.points.shape
-        )
+        found = in_eights(magnetizations, self._continuous, self._nodal_field, self.field)
+        return np.concatenate([np.empty((0, *self.magnet.points.shape)), *found])
 
     def as_linear_operator(self) -> LinearOperator:
         """The map from nodal M to H, both flattened from (n, d), with its transpose, for SciPy."""
@@ -206,20 +216,7 @@ class DemagSolver:
 
     def summary(self) -> str:
         """`info` as text."""
-        info = self.info
-        lines = [repr(self), f"  tolerance {info['tolerance']:g}, {info['threads']} thread(s)"]
-        lines.append(f"  order {info['order']}, {info['unknowns']} unknowns, {info['form']} form")
-        for name, value in info["parameters"].items():
-            unit = {"R": f" {self.magnet.unit}", "T": f" {self.magnet.unit}^2"}.get(name)
-            text = ", ".join(f"{x:.4g}" for x in np.atleast_1d(value)) + unit if unit else value
-            lines.append(f"  {name}: {text}")
-        if found := info.get("equilibrium"):
-            steps = f"{found['newton_steps']} Newton steps, {found['iterations']} iterations"
-            lines.append(f"  materials: {found['operator']}, {steps}")
-        for title, key in (("set-up", "setup_seconds"), ("last evaluation", "evaluation_seconds")):
-            lines.append(f"  {title:<24}{1e3 * sum(info[key].values()):10.1f} ms")
-            lines += [f"    {name:<22}{1e3 * time:10.1f} ms" for name, time in info[key].items()]
-        return "\n".join(lines)
+        return "\n".join([repr(self), *summary_lines(self.info, self.magnet.unit)])
 
     def __repr__(self) -> str:
         return f"DemagSolver({self.magnet!r}, method={self.method!r})"
@@ -240,13 +237,15 @@ class DemagSolver:
         return twin
 
     @contextmanager
-    def _working(self) -> Iterator[None]:
-        with self._lock, running(self._threads):
+    def _working(self, threads: int | None = None) -> Iterator[None]:
+        with self._lock, running(threads or self._threads):
             yield
 
     @contextmanager
-    def _evaluating(self, M: Given) -> Iterator[tuple[CellField, tuple[Function, ...]]]:
-        with self._working():
+    def _evaluating(
+        self, M: Given, threads: int | None = None
+    ) -> Iterator[tuple[CellField, tuple[Function, ...]]]:
+        with self._working(threads):
             self._clock.restart()
             self._last = {}
             with self._clock.evaluating("input", 4 * self.magnet.points.nbytes):
@@ -277,6 +276,20 @@ class DemagSolver:
             whole = potential._replace(nodal=potential.nodal + result.applied.potential)
             H = operators.field(whole) + result.applied.at_nodes()
             return Solution(self.magnet, result, H, self.info)
+
+    def _continuous(self, M: Given) -> FloatArray | None:
+        """The (N, 3) coefficients of `M`, if it can be one of eight."""
+        if isinstance(M, Mapping | Material) or not self._setup.takes_eight:
+            return None
+        with self._evaluating(M) as (field, _):
+            return field.values if field.nodal else None
+
+    def _nodal_field(self, values: FloatArray) -> FloatArray:
+        """(n, d) H for (N, 3) coefficients of M, or (8, n, d) for (N, 3, 8) ones."""
+        with self._working():
+            self._clock.restart()
+            potential = self._setup.potential(CellField(values, self._domain.space.dofs, True))
+            return self._setup.scheme.operators.field(potential)
 
     def _with_materials(
         self,

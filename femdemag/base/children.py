@@ -8,6 +8,7 @@ captured, and no child can be started from a daemonic process such as a worker o
 `multiprocessing` or Dask.
 """
 
+import importlib
 import math
 import os
 import pickle
@@ -62,10 +63,11 @@ class Child:
 
     Args:
         scratch: give the child its own folder for temporary files, which `stop` removes.
+        preload: a module for it to import while it waits for the first call.
         variables: additions to its environment.
     """
 
-    def __init__(self, scratch: bool = True, **variables: str) -> None:
+    def __init__(self, scratch: bool = True, preload: str = "", **variables: str) -> None:
         self._folder = os.path.abspath(tempfile.mkdtemp(prefix="femdemag-")) if scratch else ""
         self._output = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (closed in `stop`)
         # -P and the filter keep modules in the working folder from shadowing installed ones.
@@ -73,7 +75,7 @@ class Child:
         variables["PYTHONPATH"] = os.pathsep.join(paths)
         if scratch:
             variables["TMPDIR"] = self._folder
-        code = f"from {__name__} import serve; serve({self._folder!a})"
+        code = f"from {__name__} import serve; serve({self._folder!a}, {preload!a})"
         try:
             self._process: Any = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-c", code],
@@ -245,7 +247,7 @@ def notify(message: str) -> None:
         _send(_answers, ("notice", message))
 
 
-def serve(folder: str) -> None:
+def serve(folder: str, preload: str) -> None:
     """The main function of a child: answer the requests on standard input."""
     global _answers
     source = os.fdopen(os.dup(0), "rb")
@@ -264,6 +266,9 @@ def serve(folder: str) -> None:
         os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    if preload:
+        with suppress(Exception):  # the call that needs it will report that
+            importlib.import_module(preload)
     with suppress(BrokenPipeError, KeyboardInterrupt):
         while True:
             _send(_answers, _answer(requests.get()))

@@ -18,9 +18,15 @@ from numba.core.registry import CPUDispatcher, cpu_target
 from . import allocation, forks
 from .errors import InputError, log
 from .kernel_cache import KernelCache, edition, with_suffix
+from .linking import CALLEE_COMPILER, KERNEL_COMPILER, prepare_to_load
 
 # Reassociation lets sums vectorise. NaN and infinity keep their meaning, so checks still see them.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "no_cfunc_wrapper": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 _NOT_PARALLEL = ("comprehension", "reduction", "setitem", "numpy", "fusion")
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ONE_AT_A_TIME = threading.RLock()
@@ -37,11 +43,20 @@ def parallel_kernel(function: _Function) -> _Function:
 
 
 def helper(function: _Function) -> _Function:
-    """Compile a small function that allocates nothing and that only kernels call."""
+    """Compile a small function that allocates nothing, to be inlined in kernels."""
+    return _callee(function, forceinline=True, _nrt=False)
+
+
+def subroutine(function: _Function) -> _Function:
+    """Compile any other function that only kernels call."""
+    # Counting references takes long to compile, and only new arrays need it.
+    return _callee(function, _nrt=not {"empty", "zeros"}.isdisjoint(function.__code__.co_names))
+
+
+def _callee(function: Any, **options: Any) -> Any:
     return numba.njit(
-        function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False,
-        **_OPTIONS,
-    )  # fmt: skip
+        function, no_cpython_wrapper=True, pipeline_class=CALLEE_COMPILER, **_OPTIONS, **options
+    )
 
 
 def _compiled(function: Any, **options: Any) -> Any:
@@ -54,7 +69,12 @@ class _Kernel(CPUDispatcher):
     """What `numba.njit` makes, with a cache that can be shared and a serial version for forks."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, locals={}, targetoptions={**options, "nopython": True})
+        super().__init__(
+            function,
+            locals={},
+            targetoptions={**options, "nopython": True},
+            pipeline_class=KERNEL_COMPILER,
+        )
         self._cache = KernelCache(function)
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -101,7 +121,9 @@ def _serial_copy(compiled: Any, callers: tuple[Any, ...]) -> Any:
     serial = compiled
     if options.pop("parallel", None) is not None or callees:
         copy = with_suffix(function, "serial", callees)
-        serial = _Kernel(copy, options) if isinstance(compiled, _Kernel) else helper(copy)
+        serial = (
+            _Kernel(copy, options) if isinstance(compiled, _Kernel) else _callee(copy, _nrt=True)
+        )
     _SERIAL_VERSIONS[compiled] = serial
     return serial
 
@@ -124,9 +146,9 @@ _NOTICE = _CompileNotice()
 
 
 def start_numba() -> None:
-    """Fill Numba's tables, which the first kernel would otherwise wait half a second for."""
+    """Set up Numba's runtime, which the first kernel would otherwise wait for."""
     with global_compiler_lock:
-        cpu_target.target_context.refresh()
+        prepare_to_load(cpu_target.target_context)
 
 
 def thread_count(threads: int | None) -> int:
@@ -155,8 +177,10 @@ def running(threads: int) -> Iterator[None]:
             # Numba's fall-back thread pool aborts the process if two callers enter it at once.
             if _threading_layer() == "workqueue":
                 stack.enter_context(_ONE_AT_A_TIME)
-            stack.callback(numba.set_num_threads, numba.get_num_threads())
-            numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+            before = numba.get_num_threads()
+            if (wanted := min(threads, numba.config.NUMBA_NUM_THREADS)) != before:
+                stack.callback(numba.set_num_threads, before)
+                numba.set_num_threads(wanted)
         yield
 
 
@@ -172,6 +196,9 @@ def _threading_layer() -> str:
 
 def thread_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Apply a serial kernel to uneven pieces of work, on the threads that `running` allows."""
+    items = list(items)
+    if len(items) < 2:
+        return [function(item) for item in items]
     pool = ThreadPoolExecutor(1 if forks.is_serial() else numba.get_num_threads())
     try:
         return list(pool.map(function, items))

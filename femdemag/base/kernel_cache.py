@@ -25,6 +25,8 @@ from llvmlite import binding as llvm
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.codegen import get_host_cpu_features
 
+from . import linking
+
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -59,7 +61,7 @@ class KernelCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         files = self._files(signature)
         try:
-            return files.load_overload(signature, context)
+            return linking.load(files, signature, context)
         except (OSError, EOFError, pickle.UnpicklingError):  # such as a file cut off by a crash
             with suppress(OSError):
                 files.flush()

@@ -9,7 +9,10 @@ taken one degree further.
 import math
 from typing import NamedTuple
 
-from ..base.compilation import helper, kernel
+import numpy as np
+
+from ..base.compilation import helper, subroutine
+from ..base.types import Index
 from ..base.vectors import Vector, cross, dot, minus, mix, norm, plus, times
 from .panels import Face, edge_integrals
 
@@ -49,14 +52,14 @@ def _view(f: Face, x: Vector, tiny: float) -> _View:
 
 
 @helper
-def _hat(f: Face, v: _View, corner: int) -> tuple[float, Vector]:
+def _hat(f: Face, v: _View, corner: Index) -> tuple[float, Vector]:
     """The value at the foot and the gradient of one corner's hat."""
     steepness = f.lengths[corner] / f.size
     return steepness * v.distances[corner], times(-steepness, f.out[corner])
 
 
 @helper
-def _potential(f: Face, v: _View, bubble: int) -> float:
+def _potential(f: Face, v: _View, bubble: Index) -> float:
     """∫ λa λb / r."""
     a, p = _hat(f, v, _ENDS[bubble][0])
     b, q = _hat(f, v, _ENDS[bubble][1])
@@ -67,14 +70,24 @@ def _potential(f: Face, v: _View, bubble: int) -> float:
     return total
 
 
-@kernel
-def bubble_layers(f: Face, x: Vector, tiny: float) -> Vector:
-    """The single layer ∫ φ G of each bubble φ."""
+@helper
+def _hat_potential(f: Face, v: _View, corner: Index) -> float:
+    """∫ λ / r."""
+    value, gradient = _hat(f, v, corner)
+    return value * v.zeroth + dot(gradient, v.first)
+
+
+@subroutine
+def hat_and_bubble_layers(f: Face, x: Vector, tiny: float) -> tuple[Vector, Vector]:
+    """The single layer ∫ φ G of each linear hat, and of each bubble."""
     v = _view(f, x, tiny)
-    return times(1 / (2 * math.pi), (_potential(f, v, 0), _potential(f, v, 1), _potential(f, v, 2)))
+    a, b, c = np.int64(0), np.int64(1), np.int64(2)  # each literal would be compiled apart
+    hats = _hat_potential(f, v, a), _hat_potential(f, v, b), _hat_potential(f, v, c)
+    bubbles = _potential(f, v, a), _potential(f, v, b), _potential(f, v, c)
+    return times(1 / (4 * math.pi), hats), times(1 / (2 * math.pi), bubbles)
 
 
-@kernel
+@subroutine
 def bubble_field(f: Face, x: Vector, amounts: Vector, tiny: float) -> tuple[float, Vector]:
     """The potential and the field of the density that has these `amounts` of the bubbles."""
     v = _view(f, x, tiny)

@@ -35,6 +35,11 @@ class Simplices(NamedTuple):
     density: FloatArray
     are_cells: bool
 
+    @property
+    def corner_points(self) -> FloatArray:
+        """(k, corners, 3)."""
+        return self.points[self.dofs[:, : self.corners]]
+
     def picked(self, chosen: Mask | IndexArray) -> "Simplices":
         """The `chosen` ones."""
         return self._replace(

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, subroutine
+from ..base.lanes import LANES, spread, total
 from ..base.types import FloatArray, Index, IndexArray, Mask
 from ..base.vectors import Vector, cross, dot, minus, mix, norm, plus, row, times
 from ..fem import bernstein
@@ -23,8 +24,9 @@ from ..fem.quadrature import Rule
 from ..mesh.topology import FACES
 from . import curved
 from .bubbles import bubble_field
-from .multipoles import LANES, RESULTS
+from .multipoles import BATCH, RESULTS
 from .panels import Face, face, face_of, hat_layers, layer_field
+from .patches import Patch, patch_of
 
 _TETRAHEDRON = FACES[4]
 _TRIANGLE = FACES[3]
@@ -72,7 +74,7 @@ def _linear_density(e: Elements, k: Index) -> Vector:
     return slope
 
 
-@kernel
+@subroutine
 def gauss_charges(
     e: Elements, k: Index, channel: Index, rules: curved.Rules | None, out: FloatArray
 ) -> int:
@@ -133,7 +135,7 @@ def _add_channel(
         result[p, channel + 1] += u
 
 
-@kernel
+@subroutine
 def add_face(
     e: Elements,
     k: Index,
@@ -172,7 +174,7 @@ def add_face(
             _add(result, p, u, field)
 
 
-@kernel
+@subroutine
 def _add_curved_face(
     e: Elements,
     k: Index,
@@ -184,26 +186,25 @@ def _add_curved_face(
     table: FloatArray,
     result: FloatArray,
 ) -> None:
-    patch = curved.patch_of(e.points, e.dofs, k, e.dim)
+    patch = patch_of(e.points, e.dofs, k, e.dim)
     channels = e.density.shape[1]
     for p in chosen:
-        count = curved.fill_rule(patch, row(x, p), tiny, rules, table)
+        cover = curved.fill_rule(patch, row(x, p), tiny, rules, table)
         for channel in range(channels):
             c = e.density[k, channel]
             rest = (c[3], c[4], c[5]) if e.dim == 3 else (0.0, 0.0, 0.0)
-            u = 0.0
-            field = (0.0, 0.0, 0.0)
-            for n in range(count):
-                basis = curved.basis_at(table, n, e.dim)
+            u = spread(0, table)
+            field = (0 * u, 0 * u, 0 * u)
+            for n in range(0, cover.size, LANES):
+                weight, arm, _, basis = curved.points_of(cover, table, n)
                 density = dot(basis[:3], (c[0], c[1], c[2])) + dot(basis[3:], rest)
-                charge = area * table[n, curved.WEIGHT] * density
-                arm = curved.arm_of(table, n)
+                charge = area * weight * density
                 squared = dot(arm, arm) + tiny * tiny
                 potential = charge * curved.green(squared, e.dim)
                 u += potential
-                strength = potential if e.dim == 3 else charge / (2 * math.pi)
+                strength = potential if e.dim == 3 else charge * (1 / (2 * math.pi))
                 field = plus(field, strength / squared, arm)
-            _add_channel(result, p, channel, channels, u, field)
+            _add_channel(result, p, channel, channels, total(u), curved.totals(field))
 
 
 @helper
@@ -220,7 +221,7 @@ def _side_corners(side: int, dim: int) -> tuple[int, int, int]:
     return _TRIANGLE[side, 0], _TRIANGLE[side, 1], _TRIANGLE[side, 1]
 
 
-@kernel
+@subroutine
 def add_cell(
     e: Elements,
     k: Index,
@@ -230,10 +231,10 @@ def add_cell(
     rules: curved.Rules | None,
     table: FloatArray,
     work: FloatArray,
-    lanes: IndexArray,
+    slots: IndexArray,
     result: FloatArray,
 ) -> None:
-    """Add cell `k` at the `chosen` rows of `x`. `work` and `lanes` are those of the multipoles."""
+    """Add cell `k` at the `chosen` rows of `x`. `work` and `slots` are those of the multipoles."""
     centre = (0.0, 0.0, 0.0)
     for j in range(e.dim + 1):
         centre = plus(centre, 1 / (e.dim + 1), corner(e, k, j))
@@ -242,43 +243,43 @@ def add_cell(
         arm = minus(corner(e, k, j), centre)
         squared = max(squared, dot(arm, arm))
     distant = 0
-    close = LANES  # `lanes` fills from both ends
+    close = BATCH  # `slots` fills from both ends
     for p in chosen:
         r = minus(row(x, p), centre)
         if e.dim == 3 and dot(r, r) > e.gauss_beyond**2 * squared:
-            work[distant], work[LANES + distant], work[2 * LANES + distant] = row(x, p)
+            work[distant], work[BATCH + distant], work[2 * BATCH + distant] = row(x, p)
             for j in range(4):
-                work[RESULTS + j * LANES + distant] = 0.0
-            lanes[distant] = p
+                work[RESULTS + j * BATCH + distant] = 0.0
+            slots[distant] = p
             distant += 1
         else:
             close -= 1
-            lanes[close] = p
+            slots[close] = p
     count = gauss_charges(e, k, np.int64(0), rules, table) if distant else 0
     for g in range(count):
         y = row(table, g)
         charge = table[g, 3] / (4 * math.pi)
         for i in range(distant):
-            r = work[i] - y[0], work[LANES + i] - y[1], work[2 * LANES + i] - y[2]
+            r = work[i] - y[0], work[BATCH + i] - y[1], work[2 * BATCH + i] - y[2]
             inverse = 1 / norm(r)
             work[RESULTS + i] += charge * inverse
-            work[RESULTS + LANES + i] += charge * inverse**3 * r[0]
-            work[RESULTS + 2 * LANES + i] += charge * inverse**3 * r[1]
-            work[RESULTS + 3 * LANES + i] += charge * inverse**3 * r[2]
-    collect(work, lanes[:distant], result)
-    if close < LANES:
-        _add_sides(e, k, x, lanes[close:], tiny, rules, table, result)
+            work[RESULTS + BATCH + i] += charge * inverse**3 * r[0]
+            work[RESULTS + 2 * BATCH + i] += charge * inverse**3 * r[1]
+            work[RESULTS + 3 * BATCH + i] += charge * inverse**3 * r[2]
+    collect(work, slots[:distant], result)
+    if close < BATCH:
+        _add_sides(e, k, x, slots[close:], tiny, rules, table, result)
 
 
 @helper
 def collect(work: FloatArray, chosen: IndexArray, result: FloatArray) -> None:
-    """Add the results in the lanes of `work` to the `chosen` rows."""
+    """Add the results in `work` to the `chosen` rows."""
     for i in range(len(chosen)):
         for j in range(4):
-            result[chosen[i], j] += work[RESULTS + j * LANES + i]
+            result[chosen[i], j] += work[RESULTS + j * BATCH + i]
 
 
-@kernel
+@subroutine
 def _add_sides(
     e: Elements,
     k: Index,
@@ -298,7 +299,7 @@ def _add_sides(
             dofs = np.empty((1, e.face_functions.shape[1]), e.dofs.dtype)
             for j in range(dofs.shape[1]):
                 dofs[0, j] = e.dofs[k, e.face_functions[side, j]]
-            patch = curved.patch_of(e.points, dofs, 0, e.dim)
+            patch = patch_of(e.points, dofs, 0, e.dim)
             if norm(patch.uu) + norm(patch.uv) + norm(patch.vv) > tiny:
                 for p in chosen:
                     here = rho[0] + dot(slope, minus(row(x, p), origin))
@@ -326,9 +327,9 @@ def _logarithm_term(here: float, there: float) -> float:
     return (5 * here + 4 * there) / (72 * math.pi)
 
 
-@kernel
+@subroutine
 def _curved_side(
-    patch: curved.Patch,
+    patch: Patch,
     x: Vector,
     here: float,
     slope: Vector,
@@ -337,22 +338,20 @@ def _curved_side(
     table: FloatArray,
 ) -> tuple[float, Vector]:
     """A curved face's share of u and H, for a charge that is `here` at `x`."""
-    u = 0.0
-    plain = 0.0
-    field = (0.0, 0.0, 0.0)
-    for n in range(curved.fill_rule(patch, x, tiny, rules, table)):
-        arm = curved.arm_of(table, n)
-        element = curved.area_element(
-            patch, table[n, curved.FIRST_HAT], table[n, curved.SECOND_HAT]
-        )
-        element = times(table[n, curved.WEIGHT], element)
+    cover = curved.fill_rule(patch, x, tiny, rules, table)
+    u = spread(0, table)
+    plain = spread(0, table)
+    field = (0 * u, 0 * u, 0 * u)
+    for n in range(0, cover.size, LANES):
+        weight, arm, element, _ = curved.points_of(cover, table, n)
+        element = times(weight, element)
         green = curved.green(dot(arm, arm) + tiny * tiny, patch.dim)
         there = here - dot(slope, arm)
-        cone = -dot(arm, element)
-        u += cone * green * (here + 2 * there) / 6
+        cone = -1 * dot(arm, element)
+        u += cone * green * (here + 2 * there) * (1 / 6)
         plain += cone * green
         field = plus(field, there * green, element)
         if patch.dim == 2:
             u += cone * _logarithm_term(here, there)
             plain += cone / (4 * math.pi)
-    return u, plus(field, -plain / 2, slope)
+    return total(u), plus(curved.totals(field), -total(plain) / 2, slope)

@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, subroutine
+from ..base.lanes import LANES, Lanes, load, log, spread, sqrt, store
 from ..base.types import FloatArray, IndexArray, Mask
-from ..base.vectors import Vector, dot, minus, norm, row
+from ..base.vectors import Vector, dot, minus, norm, plus, row
 from ..fem import bernstein
 from ..fem.quadrature import Rule, graded_rule, simplex_rule
 from . import curved
-from .bubbles import bubble_layers
+from .bubbles import hat_and_bubble_layers
 from .panels import face_of, hat_layers
+from .patches import patch_of
 from .surface import SurfaceSpace
 
 # Degrees of the rules on triangles, by order. At a crease the potential goes like r ln r, which
@@ -31,10 +33,11 @@ _CREASE_POINTS_ON_SEGMENT = {1: 8, 2: 16}
 # reach. It is then as exact as the far-field rule.
 _GAUSS_PER_REACH = 1.35
 _FARTHEST_CLOSED_FORM = 10.0  # radii; beyond them the closed forms lose more digits than Gauss
+_MOST_FUNCTIONS = 6  # of a face; zeros stand for those that it lacks
 
 
 class Points(NamedTuple):
-    """A rule on some faces: (q, b) `basis` times weights, (k, q, 3) `places`, and (k, q) dS."""
+    """A rule on some faces: (q, 6) `basis` times weights, (k, q, 3) `places`, and (k, q) dS."""
 
     basis: FloatArray
     places: FloatArray
@@ -68,9 +71,10 @@ def panels_of(space: SurfaceSpace, reach: float) -> Panels:
         inner = outer = simplex_rule(2, _SEGMENT_DEGREE[order])
         fine = graded_rule(2, _CREASE_POINTS_ON_SEGMENT[order])
 
-    def points(rule: Rule, chosen: Mask | slice) -> Points:
+    def points(rule: Rule, chosen: Mask | slice, dtype: type = np.float64) -> Points:
         hats, weights = rule
-        basis = np.ascontiguousarray(bernstein.values(hats, order) * weights[:, None])
+        basis: FloatArray = np.zeros((len(hats), _MOST_FUNCTIONS), dtype)
+        basis[:, : controls.shape[1]] = bernstein.values(hats, order) * weights[:, None]
         places = bernstein.evaluated(controls[chosen], hats)
         return Points(basis, places, space.area_weights(hats)[chosen])
 
@@ -85,99 +89,95 @@ def panels_of(space: SurfaceSpace, reach: float) -> Panels:
         space.normals,
         centres,
         min(_GAUSS_PER_REACH * reach, _FARTHEST_CLOSED_FORM) * radii,
-        points(inner, slice(None)),
+        points(inner, slice(None), np.float32),
         points(outer, slice(None)),
         points(fine, at_crease),
         np.where(at_crease, np.cumsum(at_crease) - 1, -1),
     )
 
 
-@helper
-def _gauss_values(
-    x: Vector, gauss: FloatArray, normals: FloatArray, dim: int, double: bool, values: FloatArray
-) -> None:
-    """(g, n) the kernel at `x` times dS, from the (g, 4, n) places and dS of n sources."""
-    x0 = np.float32(x[0])
-    x1 = np.float32(x[1])
-    x2 = np.float32(x[2])
-    for g in range(len(gauss)):
-        for s in range(values.shape[1]):
-            r0 = x0 - gauss[g, 0, s]
-            r1 = x1 - gauss[g, 1, s]
-            r2 = x2 - gauss[g, 2, s]
-            squared = r0 * r0 + r1 * r1 + r2 * r2
-            value = gauss[g, 3, s] / np.sqrt(squared) if dim == 3 else gauss[g, 3, s]
-            if double:
-                value *= (r0 * normals[0, s] + r1 * normals[1, s] + r2 * normals[2, s]) / squared
-            elif dim == 2:
-                value *= np.float32(-0.5) * np.log(squared)
-            values[g, s] = value
-
-
-@kernel
+@subroutine
 def _far_layers(
     f: Panels, places: FloatArray, origin: Vector, sources: IndexArray, double: bool
 ) -> FloatArray:
-    """(q, b, n) the layers of the sources' functions at the `places`, by Gauss points.
+    """(q, 6, n) the layers of the sources' functions at the `places`, by Gauss points.
 
-    Measured from the `origin`, float32 is far more exact than the rule, and three times as fast.
+    n is rounded up to whole lanes. Measured from the `origin`, float32 is far more exact than the
+    rule, and three times as fast.
     """
-    n = len(sources)
-    count, functions = f.inner.basis.shape
-    gauss = np.empty((count, 4, n), np.float32)
-    normals = np.empty((3, n), np.float32)
-    for s in range(n):
-        for axis in range(3):
-            normals[axis, s] = f.normals[sources[s], axis]
+    n = (len(sources) + LANES - 1) // LANES * LANES
+    count = len(f.inner.basis)
+    layers = np.empty((len(places), _MOST_FUNCTIONS, n), np.float32)
+    gauss = np.empty((count + 1, 4, LANES), np.float32)  # places and dS; last the normals
+    for first in range(0, n, LANES):
+        for s in range(LANES):
+            source = sources[min(first + s, len(sources) - 1)]
+            for axis in range(3):
+                gauss[count, axis, s] = f.normals[source, axis]
+                for g in range(count):
+                    gauss[g, axis, s] = f.inner.places[source, g, axis] - origin[axis]
             for g in range(count):
-                gauss[g, axis, s] = f.inner.places[sources[s], g, axis] - origin[axis]
-        for g in range(count):
-            gauss[g, 3, s] = f.inner.areas[sources[s], g] / (2 * math.pi * (f.dim - 1))
-    values = np.empty((count, n), np.float32)
-    layers = np.zeros((len(places), functions, n), np.float32)
-    for q in range(len(places)):
-        x = minus(row(places, q), origin)
-        if f.dim == 3 and not double:  # with constants, the loop that matters vectorises
-            _gauss_values(x, gauss, normals, 3, False, values)
-        else:
-            _gauss_values(x, gauss, normals, f.dim, double, values)
-        for b in range(functions):
-            for g in range(count):
-                weight = np.float32(f.inner.basis[g, b])
-                for s in range(n):
-                    layers[q, b, s] += weight * values[g, s]
+                gauss[g, 3, s] = f.inner.areas[source, g] * (1 / (2 * math.pi * (f.dim - 1)))
+        for q in range(len(places)):
+            sums = _gauss_sums(minus(row(places, q), origin), gauss, f.inner.basis, f.dim, double)
+            for b in range(_MOST_FUNCTIONS):
+                store(layers, (_MOST_FUNCTIONS * q + b) * n + first, sums[b])
     return layers
 
 
-@kernel
+@helper
+def _three_rows(array: FloatArray, first: int) -> Vector:
+    at = LANES * first
+    return (
+        load(array, at, array),
+        load(array, at + LANES, array),
+        load(array, at + 2 * LANES, array),
+    )
+
+
+@helper
+def _gauss_sums(
+    x: Vector, gauss: FloatArray, basis: FloatArray, dim: int, double: bool
+) -> tuple[Lanes, ...]:
+    """The six layers at `x` of eight sources."""
+    normal = _three_rows(gauss, 4 * len(basis))
+    first = second = (spread(0, gauss), spread(0, gauss), spread(0, gauss))
+    for g in range(len(basis)):
+        r = minus(x, _three_rows(gauss, 4 * g))
+        squared = dot(r, r)
+        value = load(gauss, LANES * (4 * g + 3), gauss)
+        if dim == 3:
+            value = value / sqrt(squared)
+        if double:
+            value *= dot(r, normal) / squared
+        elif dim == 2:
+            value *= -0.5 * log(squared)
+        first = plus(first, value, (basis[g, 0], basis[g, 1], basis[g, 2]))
+        second = plus(second, value, (basis[g, 3], basis[g, 4], basis[g, 5]))
+    return first + second
+
+
+@subroutine
 def _quadratic_layers(
     f: Panels, k: int, x: Vector, tiny: float, rules: curved.Rules, table: FloatArray
 ) -> tuple[float, ...]:
     """The single layers at `x` of the functions of order 2 on face `k`."""
     if f.dim == 3 and not f.curved[k]:
         flat = face_of(f.controls, f.dofs, k, 3)
-        a, b, c = hat_layers(flat, x, False, tiny)
-        ab, bc, ac = bubble_layers(flat, x, tiny)
+        (a, b, c), (ab, bc, ac) = hat_and_bubble_layers(flat, x, tiny)
         return a - (ab + ac) / 2, b - (ab + bc) / 2, c - (bc + ac) / 2, ab, bc, ac
-    patch = curved.patch_of(f.controls, f.dofs, k, f.dim)
-    a = b = c = ab = bc = ac = 0.0
-    for n in range(curved.fill_rule(patch, x, tiny, rules, table)):
-        arm = curved.arm_of(table, n)
-        element = curved.area_element(
-            patch, table[n, curved.FIRST_HAT], table[n, curved.SECOND_HAT]
-        )
-        weight = table[n, curved.WEIGHT] * norm(element) * curved.green(dot(arm, arm), f.dim)
-        basis = curved.basis_at(table, n, f.dim)
-        a += weight * basis[0]
-        b += weight * basis[1]
-        c += weight * basis[2]
-        ab += weight * basis[3]
-        bc += weight * basis[4]
-        ac += weight * basis[5]
-    return a, b, c, ab, bc, ac
+    patch = patch_of(f.controls, f.dofs, k, f.dim)
+    cover = curved.fill_rule(patch, x, tiny, rules, table)
+    at_corners = on_edges = (spread(0, table), spread(0, table), spread(0, table))
+    for n in range(0, cover.size, LANES):
+        weight, arm, element, basis = curved.points_of(cover, table, n)
+        weight *= sqrt(dot(element, element)) * curved.green(dot(arm, arm), f.dim)
+        at_corners = plus(at_corners, weight, (basis[0], basis[1], basis[2]))
+        on_edges = plus(on_edges, weight, (basis[3], basis[4], basis[5]))
+    return curved.totals(at_corners) + curved.totals(on_edges)
 
 
-@kernel
+@subroutine
 def face_pairs(
     f: Panels,
     target: int,
@@ -189,19 +189,20 @@ def face_pairs(
 ) -> FloatArray:
     """(b, b, n) integrals between the functions on `target` and those on each of n `sources`.
 
-    Order 2 needs `rules` and a `table`, and has no double layer.
+    The result is padded. Order 2 needs `rules` and a `table`, and has no double layer.
     """
     outer, k = f.outer, np.int64(target)
     if f.crease_rows[target] >= 0:
         outer, k = f.at_crease, f.crease_rows[target]
     places = outer.places[k]
-    count, functions = outer.basis.shape
+    count = len(places)
+    functions = f.dofs.shape[1]
     origin = row(f.centres, target)
     layers = _far_layers(f, places, origin, sources, double)
     radius = 0.0
     for q in range(count):
         radius = max(radius, norm(minus(row(places, q), origin)))
-    blocks = np.zeros((functions, functions, len(sources)))
+    blocks = np.zeros((max(functions, 3), functions, layers.shape[2]))
     for s, source in enumerate(sources):
         centre = row(f.centres, source)
         if norm(minus(centre, origin)) >= f.exact_within[source] + radius:
@@ -220,10 +221,23 @@ def face_pairs(
                 layers[q, b, s] = 0
                 for a in range(functions):
                     blocks[a, b, s] += outer.basis[q, a] * outer.areas[k, q] * exact[b]
-    for q in range(count):
-        for a in range(functions):
-            weight = outer.basis[q, a] * outer.areas[k, q]
-            for b in range(functions):
-                for s in range(len(sources)):
-                    blocks[a, b, s] += weight * layers[q, b, s]
+    _add_outer_sums(outer.basis, outer.areas[k], layers, blocks)
     return blocks
+
+
+@helper
+def _add_outer_sums(
+    basis: FloatArray, areas: FloatArray, layers: FloatArray, blocks: FloatArray
+) -> None:
+    """Test the `layers` with the target's functions, three at a time."""
+    rows, functions, n = blocks.shape
+    for a in range(0, rows, 3):
+        for b in range(functions):
+            for first in range(0, n, LANES):
+                sums = (spread(0, blocks), spread(0, blocks), spread(0, blocks))
+                for q in range(len(basis)):
+                    values = areas[q] * load(layers, (_MOST_FUNCTIONS * q + b) * n + first, blocks)
+                    sums = plus(sums, values, (basis[q, a], basis[q, a + 1], basis[q, a + 2]))
+                for i in range(3):
+                    at = ((a + i) * functions + b) * n + first
+                    store(blocks, at, load(blocks, at, blocks) + sums[i])

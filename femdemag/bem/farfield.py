@@ -6,10 +6,11 @@ layer takes them from the covariances too, as for a normal distribution (Isserli
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, subroutine
 from ..base.types import FloatArray, Index
 from .surface import SurfaceSpace
 
@@ -62,16 +63,16 @@ def moments_of(table: FloatArray, i: int) -> tuple[float, ...]:
     )  # fmt: skip
 
 
-@kernel
+@subroutine
 def fill_row(
-    own: FloatArray, i: int, table: FloatArray, first: int, dim: int, double: bool, out: FloatArray
+    own: FloatArray, i: int, table: FloatArray, first: int, dim: int, double: Any, out: FloatArray
 ) -> None:
     """`mean_green` between hat `i` of `own` and the hats of `table` from `first` on."""
     one = moments_of(own, i)
     start = np.uint64(first)
-    if dim == 3 and not double:  # with constants, the loop that matters vectorises
+    if dim == 3 and not double:  # here both are constants, and so this loop vectorises
         for j in range(np.uint64(len(out))):
-            out[j] = mean_green(one, table, start + j, 3, False)
+            out[j] = mean_green(one, table, start + j, dim, double)
     else:
         for j in range(np.uint64(len(out))):
             out[j] = mean_green(one, table, start + j, dim, double)

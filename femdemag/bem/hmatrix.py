@@ -1,82 +1,91 @@
 """A hierarchical matrix of the far-field Green function (Hackbusch 1999).
 
-Blocks between clusters that are far apart have low rank. Adaptive cross approximation (Bebendorf
-2000) finds them from a few of their rows and columns.
+Blocks between clusters that are far apart have low rank. Most terms of such a block are small, so a
+large matrix keeps them in 16 bits.
 """
 
 import numpy as np
-from numba import prange
+import scipy.sparse as sp
 
-from ..base.compilation import helper, kernel, parallel_kernel, thread_map
-from ..base.types import Array, Index
+from ..base.compilation import helper, kernel, thread_map
+from ..base.types import Array, FloatArray
+from ..linalg.blocks import COLUMN, COLUMNS, LOW, PAIRS, RANK, ROW, ROWS, Blocks, even_cuts
+from ..linalg.slabs import Slab, pack
+from ..linalg.sparse import Rows, as_rows, chosen_entries
+from .compression import cross_approximation, recompress
 from .farfield import fill_row, moment_table
 from .surface import SurfaceSpace
 from .tree import Tree, cluster_maxima
 
-_PARTS = 16  # pieces of an application, each with its own result vector
 _MAX_RANK = 160  # bounds the work space; a block that needs more is stored dense
 # Two clusters are far apart if the smaller is at most this many times as wide as their gap. The
 # larger it is, the fewer the blocks and the higher their ranks; the accuracy is the same.
 _ADMISSIBLE = 4
-_SINGLE_PRECISION = 2e-7  # the finest accuracy that float32 entries keep
+_SINGLE_PRECISION = 5e-7  # the finest accuracy that sums in float32 keep
 _ENTRIES_PER_TASK = 2e6  # of compression, for blocks of the typical rank
 _TYPICAL_RANK = 16
-_WORTH_THREADS = 2e5  # entries
-# Columns of the table of blocks. A dense block has rank -1.
-ROW, ROWS, COLUMN, COLUMNS, RANK, OFFSET = range(6)
+_LARGE = 5_000  # hats; a smaller matrix stays in the cache, and is not worth shrinking
+_SHORT_RANGE = 32767
+_SHARE = 0.6  # of the accuracy, for each of truncation and rounding; the crosses err far less
 
 
 class HMatrix:
     """`mean_green` between all hats of `rows` and `columns`, each block to a relative `accuracy`.
 
-    Of the single layer on one space, which is symmetric, only the upper half is stored.
+    Of the single layer on one space, which is symmetric, only the upper half is stored. The dense
+    blocks take in what falls within them of the sparse `near`, where it costs nothing.
+
+    Attributes:
+        dtype: that of the arithmetic.
+        lacking: what this matrix lacks of `near`.
     """
 
     def __init__(
-        self, rows: SurfaceSpace, columns: SurfaceSpace, double: bool, accuracy: float
-    ) -> None:
-        self.size = rows.size
-        self._columns = columns.size
-        self.symmetric = rows is columns and not double
-        own, other = moment_table(rows, False), moment_table(columns, double)
-        blocks = _blocks(rows, columns, self.symmetric)
-        kind = np.empty(0, np.float32 if accuracy > _SINGLE_PRECISION else np.float64)
+        self, rows: SurfaceSpace, columns: SurfaceSpace, double: bool, accuracy: float,
+        near: sp.csr_matrix,
+    ) -> None:  # fmt: skip
+        symmetric = rows is columns and not double
+        self.dtype = np.float32 if accuracy > _SINGLE_PRECISION else np.float64
+        shortened = rows.size >= _LARGE and self.dtype == np.float32
+        own = moment_table(rows, False)
+        other = moment_table(columns, double)
+        truncation = _SHARE * accuracy if rows.size >= _LARGE else None
+        uses = np.zeros(near.nnz, np.int8)
 
-        def compress(piece: Array) -> Array:
-            return _compress(piece, own, other, rows.dim, double, accuracy, kind)
+        def compress(blocks: Array) -> list[tuple[Array, Array, FloatArray]]:
+            entries = _compress(blocks, own, other, rows.dim, double, accuracy, truncation)
+            m, n, ranks = blocks[:, [ROWS, COLUMNS, RANK]].T
+            sizes = np.where(ranks < 0, m * n, ranks * (m + n))
+            starts = np.cumsum(sizes) - sizes
+            _take_in(blocks, starts, entries, as_rows(near), symmetric, uses)
+            plain = (ranks < 0) if shortened else (ranks != 0)
+            weights = np.ones(np.maximum(ranks[plain], 0).sum())
+            terms = [_packed(blocks[plain], starts[plain], entries, weights, self.dtype)]
+            if shortened:
+                low = np.flatnonzero(ranks > 0)
+                low = low[np.argsort(sizes[low], kind="stable")]  # each fetches the next meanwhile
+                terms.append(_shortened(blocks[low], starts[low], entries, accuracy))
+            return terms
 
+        blocks = _blocks(rows, columns, symmetric)
         work = _TYPICAL_RANK * (blocks[:, ROWS] + blocks[:, COLUMNS])
         tasks = int(work.sum() // _ENTRIES_PER_TASK) + 2
-        pieces = thread_map(compress, np.split(blocks, _cuts(work, tasks)[1:-1]))
-        sizes = np.where(
-            blocks[:, RANK] < 0,
-            blocks[:, ROWS] * blocks[:, COLUMNS],
-            blocks[:, RANK] * (blocks[:, ROWS] + blocks[:, COLUMNS]),
-        )
-        blocks[:, OFFSET] = np.cumsum(sizes) - sizes
-        self.data = np.empty(sizes.sum(), kind.dtype)
-        end = len(self.data)
-        while pieces:  # each is freed as it is copied, which keeps the peak low
-            piece = pieces.pop()
-            self.data[end - len(piece) : end] = piece
-            end -= len(piece)
-        self.blocks = blocks
-        self._cuts = _cuts(sizes, _PARTS if len(self.data) > _WORTH_THREADS else 1)
+        pieces = thread_map(compress, np.split(blocks, even_cuts(work, tasks)[1:-1]))
+        self._terms = [
+            Blocks([piece.pop() for piece in pieces], near.shape, symmetric)
+            for _ in range(1 + shortened)
+        ]
+        self.nbytes = sum(term.nbytes for term in self._terms)
+        self.lacking = chosen_entries(near, uses == 0)
+        if symmetric:
+            self.lacking -= chosen_entries(near, uses == 2).T
 
-    def __matmul__(self, x: Array) -> Array:
-        return _apply(self.blocks, self._cuts, self.data, self.symmetric, x, self.size)
-
-    def transposed_product(self, x: Array) -> Array:
-        """The product with the transpose."""
-        if self.symmetric:
-            return self @ x
-        return _apply_transposed(self.blocks, self.data, x, self._columns)
-
-
-def _cuts(work: Array, count: int) -> Array:
-    """count + 1 positions that cut `work` into runs of about equal sum."""
-    inner = np.searchsorted(np.cumsum(work), np.arange(1, count) * work.sum() / count)
-    return np.concatenate([[0], inner, [len(work)]]).astype(np.int64)
+    def product(self, x: Array, transposed: bool = False) -> Array:
+        """The product with `x`, which is (n,) or (n, 8), of `dtype` and of order one."""
+        result = self._terms[0].product(x, transposed)
+        for term in self._terms[1:]:
+            result += term.product(x, transposed)
+        return result
 
 
 def _blocks(rows: SurfaceSpace, columns: SurfaceSpace, symmetric: bool) -> Array:
@@ -119,19 +128,31 @@ def _descend(tree: Tree, clusters: Array, partners: Array) -> tuple[Array, Array
 
 @kernel
 def _compress(
-    blocks: Array, own: Array, other: Array, dim: int, double: bool, accuracy: float, kind: Array
-) -> Array:
-    """The entries of `blocks` end to end; their ranks are filled in."""
-    data, end = np.empty(1 << 16, kind.dtype), 0
+    blocks: Array, own: Array, other: Array, dim: int, double: bool, accuracy: float,
+    truncation: float | None,
+) -> FloatArray:  # fmt: skip
+    """The rows, or the crosses as v and then u, of all `blocks`. Their ranks are filled in.
+
+    The crosses are recompressed to the accuracy `truncation`, if there is one.
+    """
+    data = np.empty(1 << 16)
+    end = 0
     for block in blocks:
-        m, n = block[ROWS], block[COLUMNS]
+        m = block[ROWS]
+        n = block[COLUMNS]
         room = min(m * n // (m + n), _MAX_RANK) if block[RANK] == 0 else 0
-        u, v = np.empty((room + 1, m)), np.empty((room + 1, n))
+        u = np.empty((room + 1, m))
+        v = np.empty((room + 1, n))
         if block[RANK] == 0:
-            block[RANK] = _cross(own, block[ROW], other, block[COLUMN], dim, double, accuracy, u, v)
+            block[RANK] = cross_approximation(
+                own, block[ROW], other, block[COLUMN], dim, double, accuracy, u, v
+            )
+            if truncation is not None and block[RANK] > 0:
+                block[RANK] = recompress(u, v, block[RANK], truncation)
         needed = end + (m * n if block[RANK] < 0 else block[RANK] * (m + n))
         if needed > len(data):
-            old, data = data, np.empty(2 * needed, kind.dtype)
+            old = data
+            data = np.empty(2 * needed)
             _store(data, 0, old[:end])
         if block[RANK] < 0:
             for i in range(m):
@@ -139,7 +160,7 @@ def _compress(
                 end = _store(data, end, v[0])
         for k in range(block[RANK]):
             end = _store(data, _store(data, end, v[k]), u[k])
-    return data[:end].copy()
+    return data
 
 
 @helper
@@ -149,148 +170,117 @@ def _store(data: Array, start: int, values: Array) -> int:
     return start + len(values)
 
 
-@helper
-def _deflate(vectors: Array, rank: int, partners: Array, index: int) -> tuple[float, int]:
-    """Take what is already approximated from vectors[rank]; return its square and largest entry."""
-    for k in range(rank):
-        factor = partners[k, index]
-        for j in range(vectors.shape[1]):
-            vectors[rank, j] -= factor * vectors[k, j]
-    square, peak, largest = 0.0, 0, 0.0
-    for j in range(vectors.shape[1]):
-        square += vectors[rank, j] ** 2
-        if abs(vectors[rank, j]) > largest:
-            peak, largest = j, abs(vectors[rank, j])
-    return square, peak
-
-
-@helper
-def _least(cover: Array) -> int:
-    best = 0
-    for k in range(len(cover)):
-        if cover[k] < cover[best]:
-            best = k
-    return best
-
-
 @kernel
-def _cross(
-    own: Array, row: int, other: Array, column: int, dim: int, double: bool, accuracy: float,
-    u: Array, v: Array,
-) -> int:  # fmt: skip
-    """Fill u and v with crosses until uᵀv is the block; return the rank, or -1 if out of room.
+def _take_in(
+    blocks: Array, starts: Array, entries: FloatArray, near: Rows, symmetric: bool, uses: Array
+) -> None:
+    """Add `near` to the dense `blocks`, and note how often a product `uses` each such entry.
 
-    Plain pivoting can miss a whole part of a block, as where the double layer vanishes between
-    faces in one plane. So the row and the column that the crosses touched least must agree too.
+    A `symmetric` matrix takes only the upper triangle, and mirrors it.
     """
-    m, n = u.shape[1], v.shape[1]
-    row_cover, column_cover = np.zeros(m), np.zeros(n)
-    rank, total, i, testing = 0, 0.0, m // 2, False
-    fill_row(own, row, other, column, dim, False, v[0])
-    noise = (1e-13 * v[0, 0]) ** 2 * m * n  # entries that vanish are not exactly zero
-    while rank < len(u) - 1:
-        allowed = max(accuracy**2 * total, noise)
-        fill_row(own, row + i, other, column, dim, double, v[rank])
-        row_square, j = _deflate(v, rank, u, i)
-        row_cover[i] = np.inf
-        settled = row_square * m <= (allowed if testing else noise)
-        if settled:
-            j = _least(column_cover)
-        fill_row(other, column + j, own, row, dim, double, u[rank])
-        column_square, peak = _deflate(u, rank, v, j)
-        column_cover[j] = np.inf
-        if settled:
-            if column_square * n <= allowed or row_cover[peak] == np.inf:
-                return rank
-            i, testing = peak, False
-            continue
-        scale = 1 / v[rank, j]
-        for k in range(n):
-            v[rank, k] *= scale
-            column_cover[k] += v[rank, k] ** 2
-        largest = -1.0
-        for k in range(m):
-            row_cover[k] += u[rank, k] ** 2 / column_square
-            if abs(u[rank, k]) > largest and row_cover[k] < np.inf:
-                i, largest = k, abs(u[rank, k])
-        size = column_square * row_square * scale**2
-        total = max(total, size)
-        rank += 1
-        testing = size <= accuracy**2 * total
-        if testing:
-            i = _least(row_cover)
-    return -1
-
-
-@helper
-def _dot(data: Array, at: Index, x: Array, start: Index, count: Index) -> float:
-    total = 0.0
-    for k in range(count):
-        total += data[at + k] * x[start + k]
-    return total
-
-
-@helper
-def _add(y: Array, start: Index, count: Index, factor: float, data: Array, at: Index) -> None:
-    for k in range(count):
-        y[start + k] += factor * data[at + k]
-
-
-@helper
-def _dot_and_add(
-    data: Array, at: Index, x: Array, y: Array, start: Index, count: Index, factor: float
-) -> float:
-    total = 0.0
-    for k in range(count):
-        total += data[at + k] * x[start + k]
-        y[start + k] += factor * data[at + k]
-    return total
-
-
-@kernel
-def _apply_blocks(blocks: Array, data: Array, symmetric: bool, x: Array, y: Array) -> None:
-    for k in range(len(y)):
-        y[k] = 0.0
     for b in range(len(blocks)):
-        row, m = np.uint64(blocks[b, ROW]), np.uint64(blocks[b, ROWS])
-        column, n = np.uint64(blocks[b, COLUMN]), np.uint64(blocks[b, COLUMNS])
-        at = np.uint64(blocks[b, OFFSET])
-        mirrored = symmetric and row != column
-        if blocks[b, RANK] < 0:
-            for i in range(row, row + m):
-                if mirrored:
-                    y[i] += _dot_and_add(data, at, x, y, column, n, x[i])
-                else:
-                    y[i] += _dot(data, at, x, column, n)
-                at += n
-        for _ in range(blocks[b, RANK]):
-            factor = _dot(data, at, x, column, n)
-            if mirrored:
-                _add(y, column, n, _dot_and_add(data, at + n, x, y, row, m, factor), data, at)
-            else:
-                _add(y, row, m, factor, data, at + n)
-            at += m + n
+        row = blocks[b, ROW]
+        column = blocks[b, COLUMN]
+        width = blocks[b, COLUMNS]
+        on_diagonal = symmetric and row == column
+        for i in range(blocks[b, ROWS] if blocks[b, RANK] < 0 else 0):
+            for k in range(near.starts[row + i], near.starts[row + i + 1]):
+                j = near.columns[k] - column
+                if (i if on_diagonal else 0) <= j < width:
+                    entries[starts[b] + i * width + j] += near.values[k]
+                    uses[k] = 2 if symmetric and row + i != column + j else 1
+                    if on_diagonal and i != j:
+                        entries[starts[b] + j * width + i] += near.values[k]
+
+
+def _packed(
+    blocks: Array, starts: Array, entries: FloatArray, weights: FloatArray, dtype: type
+) -> tuple[Array, Array, FloatArray]:
+    """A piece for `Blocks`."""
+    data = np.empty(Blocks.sizes(blocks).sum(), dtype)
+    _pack(blocks, starts, entries, data)
+    return blocks, data, weights
+
+
+def _shortened(
+    blocks: Array, starts: Array, entries: FloatArray, accuracy: float
+) -> tuple[Array, Array, FloatArray]:
+    """The same in 16 bits, for blocks of low rank."""
+    room = 2 * blocks[:, RANK] * (blocks[:, ROWS] + blocks[:, COLUMNS])
+    counts = np.empty(room.sum())
+    weights = np.empty(2 * blocks[:, RANK].sum())
+    _round(blocks, starts, entries, _SHARE * accuracy, counts, weights)
+    sizes = blocks[:, RANK] * (blocks[:, ROWS] + blocks[:, COLUMNS])
+    weights = weights[: blocks[:, RANK].sum()]
+    return _packed(blocks, np.cumsum(sizes) - sizes, counts, weights, np.int16)
 
 
 @kernel
-def _apply_transposed(blocks: Array, data: Array, x: Array, size: int) -> Array:
-    y = np.zeros(size)
-    for row, m, column, n, rank, at in blocks:
-        if rank < 0:
-            for i in range(m):
-                _add(y, column, n, x[row + i], data, at + i * n)
+def _round(
+    blocks: Array, starts: Array, entries: FloatArray, accuracy: float, counts: FloatArray,
+    weights: FloatArray,
+) -> None:  # fmt: skip
+    """Write the `entries` as `counts` of 16 bits, and in pairs where the `accuracy` needs more."""
+    end = 0
+    term = 0
+    for b in range(len(blocks)):
+        m = blocks[b, ROWS]
+        n = blocks[b, COLUMNS]
+        rank = blocks[b, RANK]
+        own = entries[starts[b] :]
+        pairs = _pairs_needed(own, m, n, rank, accuracy)
         for k in range(rank):
-            start = at + k * (m + n)
-            _add(y, column, n, _dot(data, start + n, x, row, m), data, start)
-    return y
+            weight = 1.0
+            for first, length in ((0, n), (n, m)):
+                vector = own[k * (m + n) + first : k * (m + n) + first + length]
+                step = _sizes(vector)[1]
+                weight *= step
+                for j in range(length):
+                    exact = vector[j] / step
+                    counts[end + first + j] = np.rint(exact)
+                    if k < pairs:
+                        counts[end + m + n + first + j] = np.rint((exact - np.rint(exact)) / LOW)
+            for _ in range(2 if k < pairs else 1):
+                weights[term] = weight
+                term += 1
+                end += m + n
+        blocks[b, RANK] += pairs
+        blocks[b, PAIRS] = pairs
 
 
-@parallel_kernel
-def _apply(blocks: Array, cuts: Array, data: Array, symmetric: bool, x: Array, size: int) -> Array:
-    parts = np.empty((len(cuts) - 1, size))
-    for part in prange(len(parts)):
-        _apply_blocks(blocks[cuts[part] : cuts[part + 1]], data, symmetric, x, parts[part])
-    for part in range(1, len(parts)):
-        for k in range(size):
-            parts[0, k] += parts[part, k]
-    return parts[0]
+@helper
+def _pairs_needed(entries: FloatArray, m: int, n: int, rank: int, accuracy: float) -> int:
+    """Rounding errs by a step over √12. The last terms may use up the accuracy with that."""
+    allowed = accuracy**2 * _sizes(entries[:n])[0] * _sizes(entries[n : n + m])[0]
+    for k in range(rank - 1, -1, -1):
+        v_square, v_step = _sizes(entries[k * (m + n) : k * (m + n) + n])
+        u_square, u_step = _sizes(entries[k * (m + n) + n : (k + 1) * (m + n)])
+        allowed -= (u_square * n * v_step**2 + v_square * m * u_step**2) / 12
+        if allowed < 0:
+            return k + 1
+    return 0
+
+
+@helper
+def _sizes(vector: FloatArray) -> tuple[float, float]:
+    """Its square, and the step in which 16 bits reach its largest entry."""
+    square = 0.0
+    largest = 1e-150
+    for j in range(len(vector)):
+        square += vector[j] ** 2
+        largest = max(largest, abs(vector[j]))
+    return square, largest / _SHORT_RANGE
+
+
+@kernel
+def _pack(table: Array, starts: Array, crosses: FloatArray, data: Array) -> None:
+    end = 0
+    for b in range(len(table)):
+        m = table[b, ROWS]
+        n = table[b, COLUMNS]
+        rank = table[b, RANK]
+        if rank < 0:
+            end = pack(data, Slab(end, m, n, False), crosses[starts[b] :], (n, 1))
+        else:
+            end = pack(data, Slab(end, n, rank, False), crosses[starts[b] :], (1, m + n))
+            end = pack(data, Slab(end, m, rank, False), crosses[starts[b] + n :], (1, m + n))

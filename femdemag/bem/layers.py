@@ -2,13 +2,18 @@
 
 from functools import cached_property
 
-import scipy.sparse as sp
+import numpy as np
 
 from ..base.types import FloatArray
-from ..linalg.sparse import Rows, as_rows, product
+from ..linalg.slices import SlicedMatrix
+from ..linalg.sparse import by_row, chosen_entries, largest, scaled
 from .hmatrix import HMatrix
 from .nearfield import near_correction
 from .surface import SurfaceSpace
+
+# A near entry is dropped below this times the accuracy, over the power of the hat's radius with
+# which the kernel falls. That is a twentieth of the error that the row's largest entry may have.
+_NEGLIGIBLE = 0.05 / (4 * np.pi)
 
 
 class LayerOperator:
@@ -28,41 +33,49 @@ class LayerOperator:
         reach: float,
     ) -> None:
         self._masses = rows.masses, columns.masses
-        self._far = HMatrix(rows, columns, double, accuracy)
-        self._near = as_rows(
-            near_correction(rows, columns, double, reach, tiny), self._far.data.dtype.type
+        near = near_correction(rows, columns, double, reach, tiny)
+        # As in the far field, the entries are means over the hats.
+        self._far = HMatrix(
+            rows, columns, double, accuracy, scaled(near, 1 / rows.masses, 1 / columns.masses)
         )
+        near = self._far.lacking
+        del self._far.lacking
+        least = (_NEGLIGIBLE * accuracy / rows.radii ** (rows.dim - 2 + double)).repeat(
+            np.diff(near.indptr)
+        )
+        self._near = SlicedMatrix(chosen_entries(near, np.abs(near.data) > least), self._far.dtype)
 
     @property
     def nbytes(self) -> int:
         """The memory held, which is also what one application reads."""
-        return self._far.data.nbytes + sum(array.nbytes for array in self._near)
+        return self._far.nbytes + self._near.nbytes
 
     def __matmul__(self, density: FloatArray) -> FloatArray:
-        rows, columns = self._masses
-        return rows * (self._far @ (columns * density)) + product(self._near, density)
+        """The product with (n,) or (n, 8) values."""
+        return self._product(density, self._near, False)
 
     def transposed_product(self, values: FloatArray) -> FloatArray:
         """The product with the transpose."""
-        rows, columns = self._masses
-        far = self._far.transposed_product(rows * values)
-        return columns * far + product(self._transposed_near, values)
+        return self._product(values, self._transposed_near, True)
 
     def symmetric_product(self, density: FloatArray) -> FloatArray:
         """The product with the symmetric part of a single layer on one space."""
-        masses = self._masses[0]
-        return masses * (self._far @ (masses * density)) + product(self._symmetric_near, density)
+        return self._product(density, self._symmetric_near, False)
+
+    def _product(self, x: FloatArray, near: SlicedMatrix, transposed: bool) -> FloatArray:
+        rows, columns = self._masses[::-1] if transposed else self._masses
+        charges = by_row(columns, x) * x
+        unit = largest(charges) + 1e-300  # float32 has a narrow range
+        charges = np.divide(charges, unit, out=np.empty(x.shape, self._far.dtype))
+        means = self._far.product(charges, transposed)
+        means += near @ charges
+        return by_row(rows, x) * means * unit
 
     @cached_property
-    def _transposed_near(self) -> Rows:
-        return as_rows(self._near_matrix().T.tocsr())
+    def _transposed_near(self) -> SlicedMatrix:
+        return SlicedMatrix(self._near.to_scipy().T.tocsr(), self._far.dtype)
 
     @cached_property
-    def _symmetric_near(self) -> Rows:
-        near = self._near_matrix()
-        return as_rows(((near + near.T) / 2).tocsr())
-
-    def _near_matrix(self) -> sp.csr_matrix:
-        starts, columns, values = self._near
-        shape = tuple(len(masses) for masses in self._masses)
-        return sp.csr_matrix((values, columns, starts), shape=shape, dtype=float)
+    def _symmetric_near(self) -> SlicedMatrix:
+        near = self._near.to_scipy()
+        return SlicedMatrix(((near + near.T) / 2).tocsr(), self._far.dtype)

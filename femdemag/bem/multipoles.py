@@ -11,15 +11,15 @@ import math
 
 import numpy as np
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, subroutine
 from ..base.types import Array
 from ..base.vectors import Vector
 
 ORDER = 10
 TERMS = (ORDER + 1) * (ORDER + 2) // 2
 TERMS_2D = 22
-LANES = 256  # points that go through an expansion together
-RESULTS = 8 * LANES  # where the four rows of results start in the work array
+BATCH = 256  # points that go through an expansion together
+RESULTS = 8 * BATCH  # where the four rows of results start in the work array
 _RECIPROCALS = 1 / np.maximum(np.subtract.outer(*[np.arange(ORDER + 1.0) ** 2] * 2), 1)
 
 
@@ -31,7 +31,7 @@ def _term(series: Array, n: int, m: int) -> complex:
     return value if m >= 0 else value.conjugate() * (1 - 2 * (m & 1))
 
 
-@kernel
+@subroutine
 def add_charge(moments: Array, y: Vector, charge: float, dim: int) -> None:
     """Add a point charge at `y`, relative to the centre of the expansion."""
     power = complex(charge, 0.0)
@@ -53,7 +53,7 @@ def add_charge(moments: Array, y: Vector, charge: float, dim: int) -> None:
         power *= complex(y[0] / (2 * m + 2), -y[1] / (2 * m + 2))
 
 
-@kernel
+@subroutine
 def add_shifted(moments: Array, child: Array, offset: Vector, dim: int) -> None:
     """Add the expansion `child`, whose centre lies at `offset`."""
     shift = np.zeros(TERMS, np.complex128)
@@ -90,12 +90,12 @@ def _weights(moments: Array, n: int, m: int) -> tuple[complex, complex, complex,
     return _term(one, n, m), (up - down) * 0.5, (up + down) * -0.5j, _term(one, n - 1, m)
 
 
-@kernel
+@subroutine
 def evaluate_3d(moments: Array, count: int, work: Array) -> None:
-    """From x, y, z in rows 0 to 2 of the flat (12, LANES) `work`, put four results in rows 8 on."""
+    """From x, y, z in rows 0 to 2 of the flat (12, BATCH) `work`, put four results in rows 8 on."""
     x, y, z, inverse, real, imaginary, before, now, u, a, b, c = (
-        0, LANES, 2 * LANES, 3 * LANES, 4 * LANES, 5 * LANES, 6 * LANES, 7 * LANES,
-        8 * LANES, 9 * LANES, 10 * LANES, 11 * LANES,
+        0, BATCH, 2 * BATCH, 3 * BATCH, 4 * BATCH, 5 * BATCH, 6 * BATCH, 7 * BATCH,
+        8 * BATCH, 9 * BATCH, 10 * BATCH, 11 * BATCH,
     )  # fmt: skip
     for p in range(count):
         work[inverse + p] = 1 / (work[x + p] ** 2 + work[y + p] ** 2 + work[z + p] ** 2)
@@ -125,11 +125,11 @@ def evaluate_3d(moments: Array, count: int, work: Array) -> None:
             work[imaginary + p] = scale * (re * work[y + p] + im * work[x + p])
 
 
-@kernel
+@subroutine
 def evaluate_2d(moments: Array, count: int, work: Array) -> None:
     """As `evaluate_3d`, for the logarithmic kernel."""
     for p in range(count):
-        x, y = work[p], work[LANES + p]
+        x, y = work[p], work[BATCH + p]
         squared = x * x + y * y
         inverse = complex(x / squared, -y / squared)
         for channel in range(len(moments)):
@@ -140,7 +140,7 @@ def evaluate_2d(moments: Array, count: int, work: Array) -> None:
             field = (field + moments[channel, 0]) * inverse * (1 / (2 * math.pi))
             u = (series.real - moments[channel, 0].real * math.log(squared) / 2) / (2 * math.pi)
             if len(moments) == 1:
-                work[8 * LANES + p], work[11 * LANES + p] = u, 0.0
-                work[9 * LANES + p], work[10 * LANES + p] = field.real, -field.imag
+                work[8 * BATCH + p], work[11 * BATCH + p] = u, 0.0
+                work[9 * BATCH + p], work[10 * BATCH + p] = field.real, -field.imag
             else:
-                work[8 * LANES + p], work[(9 + channel) * LANES + p] = 0.0, u
+                work[8 * BATCH + p], work[(9 + channel) * BATCH + p] = 0.0, u

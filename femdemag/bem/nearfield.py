@@ -18,7 +18,7 @@ from .surface import SurfaceSpace
 from .tree import MAX_DEPTH, Tree, cluster_maxima, within_reach
 
 # Rows per piece of work, by order. A face on the border of two pieces is integrated twice.
-_PIECE = {1: 768, 2: 3072}
+_PIECE = {1: 2048, 2: 3072}
 
 
 class _Side(NamedTuple):
@@ -101,7 +101,7 @@ def _values(
     for i in range(first, last):
         one = moments_of(own.table, i)
         for k in range(starts[i - first], starts[i - first + 1]):
-            far = mean_green(one, other.table, columns[k], panels.dim, double)
+            far = mean_green(one, other.table, np.uint64(columns[k]), panels.dim, double)
             values[k] -= far * own.masses[i] * other.masses[columns[k]]
         for target in own.support[own.starts[i] : own.starts[i + 1]]:
             if done[target]:

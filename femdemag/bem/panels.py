@@ -11,7 +11,7 @@ two sides; the logarithm that diverges at an edge is cut off at that distance.
 import math
 from typing import NamedTuple
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, kernel, subroutine
 from ..base.types import FloatArray, Index, IndexArray
 from ..base.vectors import Vector, cross, dot, minus, mix, norm, plus, row, times
 
@@ -29,7 +29,7 @@ class Face(NamedTuple):
     dim: int
 
 
-@kernel
+@subroutine
 def face(a: Vector, b: Vector, c: Vector, dim: int) -> Face:
     """What the integrals over one face need, whatever the point."""
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
@@ -82,7 +82,7 @@ def _angle(f: Face, a: Vector, b: Vector, c: Vector, r: Vector, w: float, tiny: 
     return 2 * math.atan2(f.size * w, below)
 
 
-@kernel
+@subroutine
 def subtended(f: Face, x: Vector, tiny: float) -> float:
     """The share of all directions from x that meet the face; negative behind it."""
     a, b, c = minus(f.a, x), minus(f.b, x), minus(f.c, x)
@@ -136,7 +136,7 @@ def _segment(f: Face, x: Vector, tiny: float) -> tuple:
     return w, angle, start, ratio, constant, linear
 
 
-@kernel
+@subroutine
 def hat_layers(f: Face, x: Vector, double: bool, tiny: float) -> Vector:
     """The single layer ∫φ G, or the double layer ∫φ ∂G/∂n, of each corner's hat function φ."""
     if f.dim == 2:
@@ -161,16 +161,7 @@ def hat_layers(f: Face, x: Vector, double: bool, tiny: float) -> Vector:
     )
 
 
-@kernel
-def unit_layer(f: Face, x: Vector, tiny: float) -> float:
-    """The single layer ∫G of unit density."""
-    if f.dim == 2:
-        return _segment(f, x, tiny)[4] / (2 * math.pi)
-    w, angle, t, logs, _, _ = edge_integrals(f, x, tiny)
-    return (dot(t, logs) - w * angle) / (4 * math.pi)
-
-
-@kernel
+@subroutine
 def layer_field(f: Face, x: Vector, density: Vector, tiny: float) -> tuple[float, Vector]:
     """The potential ∫σ G and its field, for σ with the values `density` at the corners."""
     if f.dim == 2:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compilation import helper, kernel
+from ..base.compilation import helper, kernel, subroutine
+from ..base.lanes import LANES
 from ..base.types import Array
 
 MAX_DEPTH = 64
@@ -45,7 +46,7 @@ def _partition(order: Array, keys: Array, first: int, last: int, middle: int) ->
 @kernel
 def build_tree(points: Array, leaf: int) -> Tree:
     """Halve (n, 3) `points` across their longest side until at most `leaf` remain together."""
-    room = 4 * len(points) // leaf + 2
+    room = 6 * len(points) // leaf + 2
     order = np.arange(len(points))
     start, stop, child = (
         np.zeros(room, np.int64),
@@ -65,6 +66,8 @@ def build_tree(points: Array, leaf: int) -> Tree:
                 longest = axis
         if stop[c] - start[c] > leaf:
             middle = (start[c] + stop[c]) // 2
+            if leaf >= 4 * LANES:  # whole slices, which need no padding
+                middle = (middle + LANES // 2) // LANES * LANES
             _partition(order, points[:, longest], start[c], stop[c] - 1, middle)
             child[c] = count
             start[count], stop[count] = start[c], middle
@@ -87,7 +90,7 @@ def cluster_maxima(tree: Tree, values: Array) -> Array:
     return maxima
 
 
-@kernel
+@subroutine
 def within_reach(
     tree: Tree, points: Array, reach: Array, cluster_reach: Array, x: Array, own: float,
     stack: Array, found: Array,

@@ -5,6 +5,7 @@ Elements near a point are integrated one by one (elements.py).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ..mesh.topology import chunks
 from . import curved
 from .charges import Simplices, cell_charges, face_charges
 from .elements import Elements, add_cell, add_face, collect, corner, gauss_charges, is_face
-from .multipoles import LANES, TERMS, add_charge, add_shifted, evaluate_2d, evaluate_3d
+from .multipoles import BATCH, TERMS, add_charge, add_shifted, evaluate_2d, evaluate_3d
 from .tree import MAX_DEPTH, Tree, build_tree, cluster_maxima
 
 # A cluster is far from this many radii on, where its field is right to about 1e-6. Cells carry
@@ -119,7 +120,7 @@ class Sources:
                 self._tiny, face_rules, self._rules,
             )  # fmt: skip
 
-        thread_map(fill, chunks(len(x), LANES))
+        thread_map(fill, chunks(len(x), BATCH))
         return result
 
 
@@ -177,10 +178,10 @@ def _evaluate(
 ) -> FloatArray:
     """Walk the tree once for all of `x`; each cluster passes its near points to its children."""
     result = np.zeros((len(x), 4))
-    work = np.empty(12 * LANES)
+    work = np.empty(12 * BATCH)
     table = curved.new_table()
-    far = np.empty(LANES, np.int64)
-    near = np.empty((MAX_DEPTH, LANES), np.int64)
+    far = np.empty(BATCH, np.int64)
+    near = np.empty((MAX_DEPTH, BATCH), np.int64)
     counts = np.empty(MAX_DEPTH, np.int64)
     for p in range(len(x)):
         near[0, p] = p
@@ -191,13 +192,13 @@ def _evaluate(
         depth -= 1
         c = stack[depth, 0]
         level = stack[depth, 1]
-        distant = 0
+        distant: Any = np.int64(0)  # for a literal, the callees would be compiled twice
         close = 0
         for i in range(counts[level]):
             p = near[level, i]
             r = minus(row(x, p), row(centres, c))
             if dot(r, r) > reach[c] ** 2:
-                work[distant], work[LANES + distant], work[2 * LANES + distant] = r
+                work[distant], work[BATCH + distant], work[2 * BATCH + distant] = r
                 far[distant] = p
                 distant += 1
             else:

@@ -9,22 +9,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ..base.errors import FemdemagError
+from ..base.timing import collect_seldom
 from .checks import check_options
+from .loading import early_start
 from .parser import build_parser
 from .terminal import Terminal, write
 
 BAD_INPUT = 2
 INTERRUPTED = 130
 BROKEN_PIPE = 141
-# New objects between two garbage collections. At Python's 700, collecting takes a tenth of a small
-# job, most of it while the libraries are imported.
-_OBJECTS_PER_COLLECTION = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv` (by default the process's own) and return its exit status."""
     if argv is None:
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        collect_seldom()
         atexit.register(gc.freeze)  # spares the last collection
     try:
         status = _run(argv)
@@ -46,7 +45,8 @@ def _run(argv: Sequence[str] | None) -> int:
         with Terminal(many_frames=args.command == "series") as terminal:
             check_options(args)
             # Imported only now, so that --help and mistaken options load no numerical library.
-            report = importlib.import_module(f".{args.command}", __name__).run(args)
+            with early_start(args):
+                report = importlib.import_module(f".{args.command}", __name__).run(args)
     except FemdemagError as error:
         return _refuse(str(error))
     except MemoryError:

@@ -21,6 +21,8 @@ _SETTINGS = {"hybrid": ("-R", "-T", "--no-tail", "--exponential"), "truncated": 
 
 def check_options(args: Namespace) -> None:
     """Raise InputError for options that contradict each other, in every job of a batch too."""
+    if args.command == "compile":
+        return
     sweep = swept_options(args)
     for labels, options in sweep:
         if options.unit is not None:

@@ -8,6 +8,7 @@ from ..api.solution import Solution
 from ..api.solver import DemagSolver
 from ..base.errors import InputError
 from .files import reader_of
+from .loading import sharing_compilation
 from .m_options import MagnetizationOptions
 from .magnetization import Magnetizer
 from .material_report import add_materials
@@ -23,6 +24,11 @@ Part = tuple[str, dict[str, Any]]  # a label, and the argument that chooses the 
 def run(args: Namespace) -> Report:
     M = Magnetizer(MagnetizationOptions.from_arguments(args))
     magnet = reader_of(args, files_of(args), M)()
+    with sharing_compilation(args, magnet, probes=False):
+        return _report(args, magnet, M)
+
+
+def _report(args: Namespace, magnet: Magnet, M: Magnetizer) -> Report:
     parts = chosen_parts(args, magnet) or _all_parts(args, magnet)
     applied = checked_applied(args, magnet)
     values = M(magnet)  # before the set-up, as it may be refused

@@ -101,6 +101,10 @@ def build_parser() -> Parser:
             _order(command)
         for add in groups:
             add(command)
+    purpose = "compile the kernels now, as for a container or a cluster, not on first use"
+    command = commands.add_parser("compile", help=purpose, description=f"C{purpose[1:]}.")
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+    command.add_argument("--threads", type=values.count, metavar="N", help="default: all cores")
     return parser
 
 

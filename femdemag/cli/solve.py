@@ -1,13 +1,12 @@
 """`femdemag solve`, up to the magnet. The solver is loaded while Gmsh or a reader works."""
 
-import importlib
 from argparse import Namespace
 
-from ..base.children import meanwhile
 from ..base.timing import timed
 from ..io.writers.vtk import GRID_EXTENSIONS
 from ..viz.figure import PICTURE_EXTENSIONS
 from .files import check_outputs, read_probe_tables, reader_of
+from .loading import loading, sharing_compilation
 from .m_options import MagnetizationOptions
 from .magnetization import Magnetizer
 from .parts import files_of, paths_of
@@ -19,18 +18,13 @@ def run(args: Namespace) -> Report:
     _check_outputs(args, M.options.inputs)
     tables = read_probe_tables(args)
     seconds: dict[str, float] = {}
-    with timed(seconds, "mesh"), meanwhile(_load_solver):
+    with timed(seconds, "mesh"), loading("solving"):
         magnet = reader_of(args, files_of(args), M)()
     from .solving import solve_and_report
 
-    return solve_and_report(args, magnet, M, tables, seconds)
-
-
-def _load_solver() -> None:
-    from ..base.compilation import start_numba
-
-    importlib.import_module(".solving", __package__)
-    start_numba()
+    probes = bool(tables or args.probe or args.grid or args.plot)
+    with sharing_compilation(args, magnet, probes):
+        return solve_and_report(args, magnet, M, tables, seconds)
 
 
 def _check_outputs(args: Namespace, files_of_M: list[str]) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.types import FloatArray, IndexArray, Mask
+from ..linalg.sparse import rows_of
 from ..magnetization.forms import Function, Magnetization
 from ..mesh import topology
 from . import bernstein
@@ -27,7 +28,7 @@ def on_domain(M: Magnetization, domain: Domain) -> CellField:
     """`M` in the numbering of `domain`. At order 2, a function is sampled on the edges too."""
     space = domain.space
     if M.slots is None:
-        values = np.take(M.values, domain.nodes, axis=0)
+        values = rows_of(M.values, domain.nodes)
         values = space.elevated(values if domain.dim == 3 else padded(values))
         field = CellField(values, space.dofs, True)
     else:

@@ -10,9 +10,10 @@ import numpy as np
 import scipy.sparse as sp
 from numba import prange
 
-from ..base.compilation import parallel_kernel
-from ..base.types import FloatArray, IndexArray, Mask
-from ..base.vectors import plus, row
+from ..base.compilation import helper, parallel_kernel
+from ..base.lanes import LANES
+from ..base.types import FloatArray, Index, IndexArray, Mask
+from ..base.vectors import plus
 from ..linalg.sparse import as_rows
 from ..mesh.topology import chunks
 from . import bernstein
@@ -40,7 +41,8 @@ class Recovery:
     ) -> FloatArray:
         """H from its `moments` over the `chosen` cells or all; zero at the nodes of no such cell.
 
-        With `keep`, the map for these cells is kept for later calls.
+        With `keep`, the map for these cells is kept for later calls. Moments with a last axis of
+        eight give (8, n, d).
         """
         key = None if chosen is None else np.packbits(chosen).tobytes()
         matrix = self._matrices.get(key)
@@ -48,7 +50,9 @@ class Recovery:
             matrix = self._matrix(chosen)
             if keep:
                 self._matrices[key] = matrix
-        return _product(*as_rows(matrix), moments, self._domain.dim)
+        H = np.empty((*moments.shape[2:], matrix.shape[0], self._domain.dim))
+        _product(*as_rows(matrix), moments, H)
+        return H
 
     def transposed_values(self, x: FloatArray) -> FloatArray:
         """(N, 3) the transpose of `values` over all cells, applied to `x` (n, d)."""
@@ -59,7 +63,7 @@ class Recovery:
     def _matrix(self, chosen: Mask | None) -> sp.csr_array:
         domain = self._domain
         weights = self._weights(np.ones(len(domain.cells), bool) if chosen is None else chosen)
-        places = domain.nodes[weights.row], weights.col
+        places = domain.nodes[weights.row].astype(np.int32), weights.col.astype(np.int32)
         return sp.csr_array((weights.data, places), (domain.mesh_node_count, domain.space.size))
 
     def _weights(self, chosen: Mask) -> sp.coo_array:
@@ -138,13 +142,26 @@ def _centres_and_spreads(space: Space, dofs: IndexArray) -> tuple[FloatArray, Fl
 
 @parallel_kernel
 def _product(
-    starts: IndexArray, columns: IndexArray, weights: FloatArray, moments: FloatArray, dim: int
-) -> FloatArray:
-    result = np.empty((len(starts) - 1, dim))
-    for i in prange(len(result)):
+    starts: IndexArray, columns: IndexArray, weights: FloatArray, moments: FloatArray, H: FloatArray
+) -> None:
+    for i in prange(len(starts) - 1):
+        _set_node(starts, columns, weights, moments, np.uint32(i), H)
+
+
+@helper
+def _set_node(
+    starts: IndexArray, columns: IndexArray, weights: FloatArray, moments: FloatArray, i: Index,
+    H: FloatArray,
+) -> None:  # fmt: skip
+    count = 1 if H.ndim == 2 else LANES
+    size, dim = H.shape[-2:]
+    for j in range(count):
         total = (0.0, 0.0, 0.0)
-        for k in range(starts[i], starts[i + 1]):
-            total = plus(total, weights[k], row(moments, columns[k]))
-        for axis in range(dim):
-            result[i, axis] = total[axis]
-    return result
+        for k in range(starts[i], starts[i + np.uint32(1)]):
+            at = 3 * count * columns[k] + j
+            own = moments.flat[at], moments.flat[at + count], moments.flat[at + 2 * count]
+            total = plus(total, weights[k], own)
+        at = (j * size + i) * dim
+        H.flat[at], H.flat[at + 1] = total[:2]
+        if dim == 3:
+            H.flat[at + 2] = total[2]

@@ -72,6 +72,14 @@ class Faces:
         matches = dofs[cells, None, :] == self.dofs[chosen, :, None]
         return dofs.shape[1] * cells[:, None] + matches.argmax(axis=2)
 
+    def normal_matrices(self, chosen: slice) -> FloatArray:
+        """(k, b, b, 3) ∫ φi φj n on the `chosen` faces."""
+        t = self._tables
+        matrices = t.mass[:, :, None] * t.area_vectors[chosen, None, None]
+        rows = t.curved[chosen]
+        matrices[rows >= 0] = t.matrices[rows[rows >= 0]].reshape(-1, *matrices.shape[1:])
+        return matrices
+
     def normal_load(
         self, values: FloatArray, slots: IndexArray, hats: IndexArray, size: int, first: int = 0
     ) -> FloatArray:
@@ -122,20 +130,6 @@ def _normal_load(
 ) -> FloatArray:
     functions = slots.shape[1]
     load = np.zeros(size)
-    if functions == 3 and not len(t.matrices):  # unrolled, the usual case is three times as fast
-        masses = row(t.mass, 0), row(t.mass, 1), row(t.mass, 2)
-        for i in range(len(slots)):
-            k = np.uint64(first + i)
-            area = row(t.area_vectors, k)
-            sigma = (
-                dot(area, row(values, np.uint32(slots[i, 0]))),
-                dot(area, row(values, np.uint32(slots[i, 1]))),
-                dot(area, row(values, np.uint32(slots[i, 2]))),
-            )
-            load[np.uint32(hats[k, 0])] += dot(masses[0], sigma)
-            load[np.uint32(hats[k, 1])] += dot(masses[1], sigma)
-            load[np.uint32(hats[k, 2])] += dot(masses[2], sigma)
-        return load
     densities = np.empty(functions)
     for i in range(len(slots)):
         k = np.uint64(first + i)
@@ -160,19 +154,6 @@ def _normal_moments(
 ) -> FloatArray:
     functions = targets.shape[1]
     moments = np.zeros((size, 3))
-    if functions == 3 and not len(t.matrices):  # as in `_normal_load`
-        masses = row(t.mass, 0), row(t.mass, 1), row(t.mass, 2)
-        for k in range(len(targets)):
-            area = row(t.area_vectors, k)
-            own = (
-                values[np.uint32(hats[k, 0])],
-                values[np.uint32(hats[k, 1])],
-                values[np.uint32(hats[k, 2])],
-            )
-            _add(moments, targets[k, 0], times(dot(masses[0], own), area))
-            _add(moments, targets[k, 1], times(dot(masses[1], own), area))
-            _add(moments, targets[k, 2], times(dot(masses[2], own), area))
-        return moments
     for k in range(len(targets)):
         for a in range(functions):
             if t.curved[k] < 0:

@@ -8,7 +8,6 @@ block, and cells that share an edge must then agree on its midpoint.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..base.types import FloatArray, IndexArray
 from ..mesh import topology
@@ -88,6 +87,8 @@ def _matched(places: FloatArray, nodes: IndexArray, points: FloatArray) -> tuple
         raise UnusableNodesError("some of their nodes have no coordinates")
     largest = squares.max(axis=(1, 2), keepdims=True)
     costs = (squares / np.where(largest > 0, largest, 1)).mean(axis=0)
+    from scipy.optimize import linear_sum_assignment
+
     rows, columns = linear_sum_assignment(costs)
     return columns, float(costs[rows, columns].mean())
 

@@ -1,6 +1,11 @@
-"""Compiled sparse linear algebra: products, multigrid and the Lanczos process.
+"""Compiled linear algebra.
 
-`Multigrid` (multigrid.py) has PyAMG build its levels (hierarchy.py), stores them in slices of rows
-(slices.py, simd.py), and iterates (cycle.py) with the steps of steps.py. history.py gives it warm
-starts. lanczos.py applies the exponential of the Laplacian.
+`Solver` (solver.py) chooses between two inverses, and refines their results:
+
+- a Cholesky factor (factor.py), in the order of elimination.py;
+- multigrid (multigrid.py), whose levels (hierarchy.py, smoother.py) run as in cycle.py, and which
+  history.py gives warm starts.
+
+Sparse matrices are stored by rows (sparse.py, vector_matrix.py) or in slices (slices.py), and dense
+ones in slabs (slabs.py, blocks.py). Every product also takes eight vectors at once.
 """

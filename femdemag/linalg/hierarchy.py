@@ -1,19 +1,30 @@
-"""Build the multigrid levels with PyAMG, and lay them out for the compiled cycle.
+"""Build the multigrid levels with PyAMG, and write the V-cycle as a list of sweeps.
 
 The levels are those of smoothed aggregation: Vaněk, Mandel and Brezina, Computing 56 (1996) 179.
+With a level's matrix split as A = I + L + Lᵀ + J, M = I + L and the prolongation P, the
+V(1,1)-cycle is
+
+    V = M⁻ᵀ (I - J + Q V' Qᵀ) M⁻¹,    Q = (L + J) P,
+
+where V' is that of the next level. Conjugate gradients run on M⁻¹ A M⁻ᵀ, for which the same two
+sweeps also give the product with A: Eisenstat, SIAM J. Sci. Stat. Comput. 2 (1981) 1. So an
+iteration reads the matrix once, and not three times.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from pyamg.aggregation import smoothed_aggregation_solver
 
-from ..base.compilation import helper, kernel
-from ..base.types import FloatArray, Index, IndexArray
-from .slices import HEIGHT, NO_ROW, Slices, joined, slice_order, sliced
-from .sparse import Rows, SparseMatrix, as_rows
-from .steps import Hierarchy
+from ..base.compilation import kernel
+from ..base.lanes import LANES
+from ..base.types import FloatArray, IndexArray
+from .cycle import HALF, NONE, RESIDUAL, SMOOTHED, SWEPT, VECTORS, Cycle
+from .reordering import Reordering
+from .slices import Slices, joined, sliced
+from .smoother import Smoother
+from .sparse import Rows, SparseMatrix, as_rows, scaled
 
 # A level of at most this many rows is inverted: a dense product is then cheaper than more levels.
 _COARSEST = 150
@@ -24,66 +35,130 @@ _STRONG_COUPLING = 0.03
 # The Jacobi weight that smooths the prolongation. It is above the usual 4/3 because it is divided
 # by Gershgorin's bound on the spectral radius, which is too large.
 _PROLONGATION_WEIGHT = 1.9
-_BLOCK_ENTRIES = 15_000  # less work than this does not repay waking a thread
-_MAX_BLOCKS = 32  # each cut between blocks turns Gauss-Seidel couplings into weaker Jacobi ones
-# The smoother's diagonal is at least this many times the sum of a row's Jacobi couplings. Above 1,
-# the smoother converges for every positive definite matrix.
-_JACOBI_MARGIN = 1.2
+_LONGEST_ROW = 7  # of Q; with fewer entries the iterations grow, and with more they do not fall
 _NULL_EIGENVALUE = 1e-14  # on the coarsest level, a smaller share of the largest one is rounding
 
 
+class Hierarchy(NamedTuple):
+    """A `cycle`, the `rows` of its work array, and where the unknowns lie in it."""
+
+    cycle: Cycle
+    rows: int
+    reordering: Reordering
+
+
+class _Vector(NamedTuple):
+    """The values on one level, from the row `start` of the work array on."""
+
+    level: Smoother
+    start: int
+
+
+class _Sweeps:
+    """Collects the sweeps of a cycle, and the rows of the work array that they need."""
+
+    def __init__(self, dtype: type) -> None:
+        self.rows = 0
+        self._dtype = dtype
+        self._matrices: list[Slices] = []
+        self._blocks: list[IndexArray] = []
+        self._slices = 0
+
+    def vector(self, level: Smoother) -> _Vector:
+        self.rows += len(level.order)
+        return _Vector(level, self.rows - len(level.order))
+
+    def add(
+        self, target: _Vector, source: _Vector | None, terms: list[tuple[SparseMatrix, _Vector]],
+        backward: bool = False,
+    ) -> None:  # fmt: skip
+        """Append target = source + Σ matrix · vector, which runs through each block in turn."""
+        level = target.level
+        order = level.order
+        firsts = level.cuts[:-1]
+        if backward:  # stored in reverse, since memory is slow to read backward
+            in_blocks = np.split(order.reshape(-1, LANES), firsts[1:])
+            order = np.concatenate([block[::-1] for block in in_blocks]).ravel()
+            firsts = level.cuts[1:] - 1
+        matrix = sp.hstack([matrix.tocsr() for matrix, _ in terms], format="csr")
+        places = np.concatenate([vector.start + vector.level.places for _, vector in terms])
+        self._matrices.append(sliced(as_rows(matrix), order, places, self._dtype))
+        columns = (
+            self._slices + level.cuts[:-1],
+            np.diff(level.cuts),
+            target.start // LANES + firsts,
+            NONE if source is None else (source.start - target.start) // LANES,
+            -1 if backward else 1,
+        )
+        self._blocks.append(np.column_stack(np.broadcast_arrays(*columns)))
+        self._slices += len(order) // LANES
+
+    def cycle(self, finest: Smoother) -> Cycle:
+        firsts = np.cumsum([0, *map(len, self._blocks)])
+        return Cycle(*joined(self._matrices), np.vstack(self._blocks), firsts, finest.cuts)
+
+
 class _Level(NamedTuple):
-    """The matrix of one level, and where its rows lie in the hierarchy."""
+    """A coarse level, the `prolongation` from it, and its coefficients of a `constant`."""
 
     matrix: SparseMatrix
-    order: IndexArray  # the row in each of the level's slots, or NO_ROW
-    places: IndexArray  # the slot of each row, counted through all levels
-    first_slice: int  # counted through all levels
-    cuts: IndexArray  # the first slice of each block, counted within the level
+    prolongation: SparseMatrix
+    constant: FloatArray | None
 
 
 def build_hierarchy(
-    matrix: SparseMatrix, coarsen: bool, subspace: SparseMatrix | None = None
-) -> tuple[Hierarchy, IndexArray]:
-    """The hierarchy of a CSR `matrix`, and the place in it of each of the matrix's rows."""
-    matrices, prolongations = _coarsened(matrix, coarsen, subspace)
-    levels = []
-    size = 0
-    for level_matrix in matrices:
-        levels.append(_laid_out(level_matrix, size))
-        size += len(levels[-1].order)
-    finest = levels[0]
-    lower, upper, backward, diagonals = zip(*(_smoother(x, size) for x in levels), strict=True)
-    block_slices = [level.first_slice + level.cuts for level in levels]
-    hierarchy = Hierarchy(
-        matrix=sliced(as_rows(matrix), finest.order, finest.places, np.float64),
-        lower=joined(lower),
-        upper=joined(upper),
-        backward=joined(backward),
-        transfer=_transfer(levels, prolongations),
-        inverse_diagonal=np.concatenate(diagonals),
-        block_slices=np.concatenate([*block_slices, [size // HEIGHT]]).astype(np.uint32),
-        level_blocks=np.cumsum([0, *map(len, block_slices)], dtype=np.int64),
-        coarse_inverse=_dense_inverse(levels[-1]),
-    )
-    return hierarchy, finest.places
+    matrix: SparseMatrix, coarsen: bool, subspace: SparseMatrix | None, dtype: type
+) -> Hierarchy:
+    """That of a CSR `matrix`, with entries of `dtype`."""
+    levels = _coarsened(matrix, coarsen, subspace)
+    finest = Smoother(matrix)
+    sweeps = _Sweeps(dtype)
+    v = [sweeps.vector(finest) for _ in range(VECTORS)]
+    coarser = _add_coarser(sweeps, v[RESIDUAL], levels)
+    sweeps.add(v[HALF], v[RESIDUAL], [(-finest.jacobi, v[RESIDUAL]), *coarser])
+    sweeps.add(v[SMOOTHED], v[HALF], [(-finest.lower.T, v[SMOOTHED])], backward=True)
+    rest = finest.jacobi - sp.eye_array(matrix.shape[0])
+    sweeps.add(v[SWEPT], v[HALF], [(rest, v[SMOOTHED]), (-finest.lower, v[SWEPT])])
+    return Hierarchy(sweeps.cycle(finest), sweeps.rows, Reordering(finest.places, finest.scale))
 
 
-def _coarsened(
-    matrix: SparseMatrix, coarsen: bool, subspace: SparseMatrix | None
-) -> tuple[list[SparseMatrix], list[SparseMatrix]]:
-    """The matrices of at least two levels, and the prolongations between them."""
+def _add_coarser(
+    sweeps: _Sweeps, fine: _Vector, levels: list[_Level]
+) -> list[tuple[SparseMatrix, _Vector]]:
+    """Append the sweeps of V' Qᵀ `fine`. Returns Q with their result, if there is a next level."""
+    if not levels:
+        return []
+    matrix, prolongation, constant = levels[0]
+    level = Smoother(matrix)
+    P = scaled(prolongation, 1 / fine.level.scale, level.scale)
+    Q = (fine.level.lower + fine.level.jacobi) @ P
+    if constant is not None:
+        Q = _truncated(Q, constant / level.scale)
+    down = sweeps.vector(level)
+    up = sweeps.vector(level)
+    if len(level.places) <= _COARSEST:
+        sweeps.add(down, None, [(Q.T, fine)])
+        sweeps.add(up, None, [(_inverse(scaled(matrix, level.scale, level.scale)), down)])
+    else:
+        sweeps.add(down, None, [(Q.T, fine), (-level.lower, down)])
+        coarser = _add_coarser(sweeps, down, levels[1:])
+        sweeps.add(up, down, [(-level.jacobi, down), *coarser, (-level.lower.T, up)], backward=True)
+    return [(Q, up)]
+
+
+def _coarsened(matrix: SparseMatrix, coarsen: bool, subspace: SparseMatrix | None) -> list[_Level]:
+    from pyamg.aggregation import smoothed_aggregation_solver  # small jobs need not load it
+
     if matrix.shape[0] <= _COARSEST:
-        return [matrix, matrix], [sp.identity(matrix.shape[0], format="csr")]
-    matrices = [matrix]
-    prolongations = []
+        return [_Level(matrix, sp.eye_array(matrix.shape[0], format="csr"), None)]
+    levels = []
     if subspace is not None and subspace.shape[1]:
-        prolongations.append(sp.csr_matrix(subspace))
-        matrices.append(sp.csr_matrix(subspace.T @ matrix @ subspace))
-        matrices[-1].sum_duplicates()
+        matrix = sp.csr_matrix(subspace.T @ matrix @ subspace)
+        matrix.sum_duplicates()
+        levels.append(_Level(matrix, sp.csr_array(subspace), None))
     if coarsen:
-        levels = smoothed_aggregation_solver(
-            matrices[-1],
+        found = smoothed_aggregation_solver(
+            matrix,
             symmetry="symmetric",
             strength=("symmetric", {"theta": _STRONG_COUPLING}),
             # The default weight needs a spectral radius, which draws on NumPy's global generator.
@@ -94,125 +169,49 @@ def _coarsened(
             max_coarse=_COARSEST,
             max_levels=_MAX_LEVELS,
         ).levels
-        matrices += [level.A.tocsr() for level in levels[1:]]
-        prolongations += [level.P.tocsr() for level in levels[:-1]]
-    if matrices[-1].shape[0] > _COARSEST:
-        # Too large to invert, so it is only smoothed, above a level that contributes nothing.
-        prolongations.append(sp.csr_matrix((matrices[-1].shape[0], 1)))
-        matrices.append(sp.identity(1, format="csr"))
-    return matrices, prolongations
+        for fine, coarse in itertools.pairwise(found):
+            levels.append(_Level(coarse.A.tocsr(), fine.P.tocsr(), coarse.B.ravel()))
+    return levels
 
 
-def _laid_out(matrix: SparseMatrix, offset: int) -> _Level:
-    """Order the rows of a level that starts at the slot `offset`, and cut it into equal blocks."""
-    order = slice_order(as_rows(matrix))
-    places = offset + np.argsort(order[order != NO_ROW])
-    # A power of two shares out evenly on most machines.
-    blocks = 2 ** int(np.log2(np.clip(matrix.nnz / _BLOCK_ENTRIES, 1, _MAX_BLOCKS)))
-    cuts = np.searchsorted(matrix.indptr, np.arange(blocks) * matrix.nnz / blocks) // HEIGHT
-    return _Level(matrix, order, places, offset // HEIGHT, cuts)
+def _truncated(Q: SparseMatrix, constant: FloatArray) -> SparseMatrix:
+    """`Q` without its small entries, but with the same product with a `constant`. It is changed.
 
-
-def _smoother(level: _Level, size: int) -> tuple[Slices, Slices, Slices, FloatArray]:
-    """A level's part of `lower`, `upper`, `backward` and `inverse_diagonal` in `Hierarchy`."""
-    slices = level.places // HEIGHT
-    blocks = np.searchsorted(level.first_slice + level.cuts, slices, side="right")
-    lower, upper, both = (_room_for(level.matrix) for _ in range(3))
-    inverse = np.zeros(len(slices), np.float32)
-    _split(as_rows(level.matrix), slices, blocks, lower, upper, both, inverse)
-    columns = np.append(level.places, level.places + size)
-    in_blocks = np.split(level.order.reshape(-1, HEIGHT), level.cuts[1:])
-    reversed_order = np.concatenate([block[::-1] for block in in_blocks]).ravel()
-    return (
-        sliced(lower, level.order, columns, np.float32),
-        sliced(upper, level.order, columns, np.float32),
-        sliced(both, reversed_order, columns, np.float32),
-        inverse[level.order] * (level.order != NO_ROW),
-    )
-
-
-def _room_for(matrix: SparseMatrix) -> Rows:
-    """Empty rows that can take all entries of `matrix`."""
-    starts = np.zeros(matrix.shape[0] + 1, np.uint32)
-    return Rows(starts, np.empty(matrix.nnz, np.uint32), np.empty(matrix.nnz))
+    See Vassilevski and Yang, Numer. Linear Algebra Appl. 21 (2014) 275.
+    """
+    _truncate(as_rows(Q), constant, _LONGEST_ROW)
+    Q.eliminate_zeros()
+    return Q
 
 
 @kernel
-def _split(
-    matrix: Rows,
-    slices: IndexArray,
-    blocks: IndexArray,
-    lower: Rows,
-    upper: Rows,
-    both: Rows,
-    inverse: FloatArray,
-) -> None:
-    """Share the couplings of `matrix` among `lower` and `upper`, and invert the diagonal.
-
-    `slices` and `blocks` are those of each row. `both` gets every coupling. A Jacobi coupling, one
-    inside a slice or between blocks, has its column moved by the number of rows. Where those are
-    strong, the diagonal is raised, much as in the l1 smoothers of Baker et al. (see steps.py).
-    """
-    count = len(slices)
-    for i in range(count):
-        lower.starts[i + 1] = lower.starts[i]
-        upper.starts[i + 1] = upper.starts[i]
-        both.starts[i + 1] = both.starts[i]
-        diagonal = 0.0
-        jacobi_sum = 0.0
-        for k in range(matrix.starts[i], matrix.starts[i + 1]):
-            j = np.int64(matrix.columns[k])
-            value = matrix.values[k]
-            if j == i:
-                diagonal = value
-            elif blocks[j] != blocks[i] or slices[j] == slices[i]:
-                jacobi_sum += abs(value)
-                _append(upper, i, j + count, value)
-                _append(both, i, j + count, value)
+def _truncate(Q: Rows, constant: FloatArray, most: int) -> None:
+    """Set to zero all but the `most` largest entries of each row."""
+    for i in range(len(Q.starts) - 1):
+        values = Q.values[Q.starts[i] : Q.starts[i + 1]]
+        columns = Q.columns[Q.starts[i] : Q.starts[i + 1]]
+        bound = np.inf
+        for _ in range(most):
+            largest = 0.0
+            for k in range(len(values)):
+                size = abs(values[k] * constant[columns[k]])
+                if largest < size < bound:
+                    largest = size
+            bound = largest
+        lost = 0.0
+        kept = 0.0
+        for k in range(len(values)):
+            term = values[k] * constant[columns[k]]
+            if abs(term) < bound:
+                lost += term
+                values[k] = 0.0
             else:
-                _append(upper if slices[j] > slices[i] else lower, i, j, value)
-                _append(both, i, j, value)
-        raised = _JACOBI_MARGIN * jacobi_sum
-        if raised > diagonal > 0:
-            # The difference becomes a Jacobi coupling of the row to itself, which keeps the sum A.
-            _append(upper, i, i + count, diagonal - raised)
-            _append(both, i, i + count, diagonal - raised)
-            diagonal = raised
-        if diagonal > 0:
-            inverse[i] = 1 / diagonal
+                kept += abs(term)
+        for k in range(len(values)):
+            if lost and values[k]:
+                values[k] += lost / kept * abs(values[k]) * np.sign(constant[columns[k]])
 
 
-@helper
-def _append(matrix: Rows, row: Index, column: Index, value: float) -> None:
-    """Add an entry to `row`, the last one so far."""
-    end = matrix.starts[row + 1]
-    matrix.columns[end] = column
-    matrix.values[end] = value
-    matrix.starts[row + 1] = end + 1
-
-
-def _transfer(levels: list[_Level], prolongations: list[SparseMatrix]) -> Slices:
-    """`Hierarchy.transfer`: the prolongation to each level, then the restriction to each."""
-    up = []
-    down = []
-    for P, fine, coarse in zip(prolongations, levels, levels[1:], strict=False):
-        up.append(sliced(as_rows(P), fine.order, coarse.places, np.float32))
-        down.append(sliced(as_rows(P.T.tocsr()), coarse.order, fine.places, np.float32))
-    # Nothing is prolonged to the coarsest level, or restricted to the finest.
-    finest = levels[0]
-    no_rows = np.full(len(levels[-1].order) + len(finest.order), NO_ROW, np.int64)
-    empty = sliced(as_rows(finest.matrix), no_rows, finest.places, np.float32)
-    return joined([*up, empty, *down])
-
-
-def _dense_inverse(level: _Level) -> FloatArray:
-    """The pseudo-inverse of a small level, in the order of its slots.
-
-    The matrix is first scaled to a unit diagonal, since its rows may differ widely in size.
-    """
-    padded = np.pad(level.matrix.toarray(), (0, 1))  # NO_ROW takes the added row of zeros
-    matrix = padded[np.ix_(level.order, level.order)]
-    diagonal = np.diag(matrix)
-    scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-    scales = np.outer(scale, scale)
-    return np.linalg.pinv(matrix * scales, _NULL_EIGENVALUE, hermitian=True) * scales
+def _inverse(matrix: SparseMatrix) -> sp.csr_array:
+    """The pseudo-inverse of a small `matrix`, whose diagonal is of order one."""
+    return sp.csr_array(np.linalg.pinv(matrix.toarray(), _NULL_EIGENVALUE, hermitian=True))

@@ -9,7 +9,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from ..base.errors import ConvergenceError
 from ..base.types import FloatArray
-from .multigrid import Multigrid
+from .solver import Solver
 from .sparse import SparseMatrix, inner
 
 _SHIFT = 0.1  # γ in (1 - γTΔ)⁻¹; the number of steps varies little around this value
@@ -38,7 +38,7 @@ class KrylovExponential:
     ) -> None:
         self._weights = weights
         self._tolerance = tolerance
-        self._solver = Multigrid(sp.diags_array(weights) + _SHIFT * T * stiffness, "exponential")
+        self._solver = Solver(sp.diags_array(weights) + _SHIFT * T * stiffness, "exponential")
 
     def __matmul__(self, x: FloatArray) -> FloatArray:
         weights = self._weights

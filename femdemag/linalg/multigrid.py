@@ -1,119 +1,55 @@
-"""The solver for symmetric positive definite systems."""
+"""Conjugate gradients with algebraic multigrid, for systems that are too large to factor."""
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..base.errors import ConvergenceError
+from ..base.lanes import LANES
 from ..base.types import FloatArray
-from .cycle import conjugate_gradients
+from . import cycle
+from .goal import Goal, Outcome
 from .hierarchy import build_hierarchy
-from .history import History
-from .slices import HEIGHT
-from .sparse import SparseMatrix, as_rows, product
-from .steps import Vectors
+from .sparse import SparseMatrix
 
 MAX_ITERATIONS = 500  # a usable mesh needs a few dozen at most
-# The energy of a harmonic extension is a difference. Below this share of its terms, it is rounding.
-_ENERGY_FLOOR = 1e-9
+_LEAST_GAIN = 20  # times the precision: the iteration stops before rounding has the upper hand
 _VECTOR_PASSES = 3  # how often an iteration reads or writes a work vector, on average
 
 
 class Multigrid:
-    """Solves `matrix @ x = load` by conjugate gradients with algebraic multigrid.
-
-    PyAMG builds the levels (hierarchy.py), and compiled code runs the iteration (cycle.py). An
-    instance can be pickled and copied. It owns its work vectors, so it does one solve at a time.
+    """The approximate inverse of a symmetric positive definite CSR `matrix`, in `dtype`.
 
     Args:
-        matrix: (n, n) symmetric positive definite. For speed, its rows should be in spatial order.
-        name: what is solved for, as an error message should call it.
+        matrix: (n, n). For speed, its rows should be in spatial order.
         coarsen: False suits mass matrices, for which the smoother alone is a good preconditioner.
-        warm: start each solve from the earlier solutions.
         subspace: (n, k) the prolongation from the first coarse level, if that is known.
 
     Attributes:
-        size: n.
-        iterations: how many the last solve took.
+        nbytes: what each iteration reads and writes.
     """
 
     def __init__(
-        self,
-        matrix: SparseMatrix,
-        name: str,
-        coarsen: bool = True,
-        warm: bool = False,
-        subspace: SparseMatrix | None = None,
+        self, matrix: SparseMatrix, coarsen: bool, subspace: SparseMatrix | None, dtype: type
     ) -> None:
-        self.name = name
-        self.size = matrix.shape[0]
-        self.iterations = 0
-        self.matrix = sp.csr_matrix(matrix)
-        self.matrix.sum_duplicates()  # the smoother needs each diagonal in one entry
-        self._history = History(self.size) if warm else None
-        if self.size:
-            self._hierarchy, self._places = build_hierarchy(self.matrix, coarsen, subspace)
-            self._vectors = self._new_vectors()
+        self._dtype = dtype
+        self._noise = float(np.finfo(dtype).eps) ** 2
+        self._hierarchy = build_hierarchy(matrix, coarsen, subspace, dtype)
+        self.nbytes = sum(array.nbytes for array in self._hierarchy.cycle)
+        self.nbytes += _VECTOR_PASSES * self._hierarchy.rows * np.dtype(dtype).itemsize
 
-    @property
-    def traffic(self) -> int:
-        """Bytes that the last solve read and wrote, counting each pass over each array."""
-        if not self.size:
-            return 0
-        h = self._hierarchy
-        matrices = (h.matrix, h.lower, h.upper, h.backward, h.transfer)
-        matrix_bytes = sum(array.nbytes for matrix in matrices for array in matrix)
-        vector_bytes = sum(vector.nbytes for vector in self._vectors)
-        return max(self.iterations, 1) * (matrix_bytes + _VECTOR_PASSES * vector_bytes)
-
-    def solve(self, load: FloatArray, tolerance: float, energy: float = 0.0) -> FloatArray:
-        """(n,) the solution for an (n,) `load`, to a relative `tolerance` in the energy norm.
-
-        For a harmonic extension, `energy` is that of the boundary values extended by zero. The
-        solution lowers it, and the tolerance is relative to the energy that remains.
-        """
-        scale = max(load.max(initial=0.0), -load.min(initial=0.0))
-        if scale == 0:
-            self.iterations = 0
-            return np.zeros(self.size)
-        residual = load / scale  # of order one, for the cycle's float32
-        sign = -1.0 if energy else 1.0
-        energy = float(energy / scale / scale)
-        floor = _ENERGY_FLOOR * energy
-        if self._history is None:
-            x = self._iterate(residual, tolerance, energy, floor, sign)
-        else:
-            x = np.zeros(self.size)
-            energy += sign * self._history.start(x, residual)
-            x += self._iterate(residual, tolerance, energy, floor, sign)
-            if self.iterations:
-                self._history.remember(x, product(as_rows(self.matrix), x))
-        x *= scale
-        return x
-
-    def _iterate(
-        self, residual: FloatArray, tolerance: float, energy: float, floor: float, sign: float
-    ) -> FloatArray:
-        """The correction for `residual`. The arguments are those of `conjugate_gradients`."""
-        v = self._vectors
-        for vector in (v.x, v.r, v.p, v.q):
-            vector.fill(0)
-        v.r[self._places] = residual
-        self.iterations, error = conjugate_gradients(
-            self._hierarchy, v, tolerance, energy, floor, sign, MAX_ITERATIONS
+    def solve(self, load: FloatArray, goal: Goal) -> Outcome:
+        """Iterate for a `load` (n,) or (n, 8)."""
+        c, rows, reordering = self._hierarchy
+        work: FloatArray = np.zeros((rows, *load.shape[1:]), self._dtype)
+        unit = reordering.copy_in(load, work[cycle.HALF * LANES * c.cuts[-1] :])
+        state = np.zeros((cycle.STATE_ROWS, LANES))
+        state[cycle.GOAL] = goal.start / unit / unit
+        state[cycle.GOAL_SLOPE] = goal.slope
+        state[cycle.LEAST_GOAL] = goal.least / unit / unit
+        shares = np.empty((len(c.cuts) - 1, 2, LANES))
+        rounding = _LEAST_GAIN**2 * self._noise
+        iterations = cycle.conjugate_gradients(c, work, state, shares, rounding, MAX_ITERATIONS)
+        x, squares = reordering.copy_out(work, unit)
+        gained, error = (
+            state[row, 0 if load.ndim == 1 else slice(None)] * unit * unit
+            for row in (cycle.GAINED, cycle.ERROR)
         )
-        if not error <= tolerance:
-            self._vectors = self._new_vectors()  # a NaN left in them would spoil later solves
-            raise ConvergenceError(
-                f"The solve for the {self.name} stopped at a relative error of {error:.2g} after "
-                f"{self.iterations} iterations, above its tolerance {tolerance:.2g}. "
-                "Remesh to remove nearly flat cells, or raise the tolerance."
-            )
-        return v.x.take(self._places)
-
-    def _new_vectors(self) -> Vectors:
-        finest = self.size + -self.size % HEIGHT
-        n = len(self._hierarchy.inverse_diagonal)
-        # One allocation for each type, so that large ones lie on huge pages.
-        x, r, p, q = np.zeros((4, finest))
-        b, z, defect = np.split(np.zeros(4 * n, np.float32), [n, 3 * n])
-        return Vectors(x, r, p, q, b, z, defect)
+        return Outcome(x, gained, error, self._noise * squares, iterations)

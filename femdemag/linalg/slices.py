@@ -1,27 +1,28 @@
 """Sparse matrices in slices of eight rows, stored column by column.
 
-This is the sliced ELLPACK format SELL-C-σ, with C = `HEIGHT` and σ = `_WINDOW`: Kreutzer, Hager,
-Wellein, Fehske and Bishop, SIAM J. Sci. Comput. 36 (2014) C401.
+This is the sliced ELLPACK format of Kreutzer, Hager, Wellein, Fehske and Bishop, SIAM J. Sci.
+Comput. 36 (2014) C401. A row of a P1 matrix is too short to hide the mispredicted branch at its
+end, or the latency of its sum. Eight rows share one branch and run eight independent sums, which is
+three times as fast.
 
-A row of a P1 matrix is too short to hide the mispredicted branch at its end, or the latency of its
-sum. Eight rows share one branch and run eight independent sums, which is three times as fast.
+A vector is (n,), or (n, 8) for eight at once. So a slice of the result has one *part* of eight
+lanes, or eight such parts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload, register_jitable
+import scipy.sparse as sp
+from numba import prange
 
-from ..base.compilation import kernel
+from ..base.compilation import helper, kernel, parallel_kernel
+from ..base.lanes import LANES, Lanes, gather, load, prefetch, spread, store
 from ..base.types import FloatArray, Index, IndexArray
-from .simd import LANES, can_vectorize, vector_sums
-from .sparse import Rows
+from .sparse import Rows, SparseMatrix, as_rows
 
-HEIGHT = LANES  # the rows of a slice
 NO_ROW = -1  # in an order of rows: an empty one, such as those that fill the last slice
-_WINDOW = 64 * HEIGHT  # rows are reordered only this far, which keeps them close in memory
-_LONGEST = 1023  # longer rows sort as if they had this length, so that it fits in a sort key
+_AHEAD = 256  # entries; the CPU's own prefetching starts too late
 
 
 class Slices(NamedTuple):
@@ -36,51 +37,64 @@ class Slices(NamedTuple):
     values: FloatArray
 
 
-def slice_product(matrix: Slices, s: Index, x: FloatArray) -> tuple[float, ...]:
-    """The eight rows of slice `s` times the contiguous `x`, summed in the matrix's type.
-
-    This is the plain form. Compiled callers get `_vector_slice_product` wherever that works.
-    """
-    return (
-        _row_product(matrix, s, 0, x),
-        _row_product(matrix, s, 1, x),
-        _row_product(matrix, s, 2, x),
-        _row_product(matrix, s, 3, x),
-        _row_product(matrix, s, 4, x),
-        _row_product(matrix, s, 5, x),
-        _row_product(matrix, s, 6, x),
-        _row_product(matrix, s, 7, x),
-    )
+@helper
+def parts_of(x: FloatArray) -> int:
+    """The parts of one slice of `x`."""
+    return 1 if x.ndim == 1 else LANES
 
 
-@register_jitable
-def _row_product(matrix: Slices, s: Index, row: int, x: FloatArray) -> float:
-    total: Any = matrix.values.dtype.type(0)
-    for k in range(matrix.starts[s] + row, matrix.starts[s + np.uint32(1)], HEIGHT):
-        total += matrix.values[k] * x[matrix.columns[k]]
-    return total
+@helper
+def set_slice(
+    matrix: Slices, s: Index, x: FloatArray, y: FloatArray, target: Any, source: int
+) -> None:
+    """Set the slice `target` of y to its slice `source`, unless that is negative, plus A[s] x."""
+    first = np.int64(matrix.starts[s])
+    last = np.int64(matrix.starts[s + 1])
+    if x.ndim == 1:
+        sums = _start(y, source)
+        for k in range(first, last, LANES):
+            prefetch(matrix.columns, k + _AHEAD)
+            prefetch(matrix.values, k + _AHEAD)
+            sums += load(matrix.values, k, x) * gather(x, matrix.columns, k, x)
+        store(y, LANES * target, sums)
+    else:
+        for row in range(0, LANES, 4):  # more would not fit in the registers
+            a = _start(y, LANES * source + row)
+            b = _start(y, LANES * source + row + 1)
+            c = _start(y, LANES * source + row + 2)
+            d = _start(y, LANES * source + row + 3)
+            for k in range(first + row, last, LANES):
+                prefetch(matrix.columns, k + _AHEAD)
+                prefetch(matrix.values, k + _AHEAD)
+                a += _term(matrix, k, x)
+                b += _term(matrix, k + 1, x)
+                c += _term(matrix, k + 2, x)
+                d += _term(matrix, k + 3, x)
+            at = LANES * (LANES * target + row)
+            store(y, at, a)
+            store(y, at + LANES, b)
+            store(y, at + 2 * LANES, c)
+            store(y, at + 3 * LANES, d)
 
 
-def _vector_slice_product(matrix: Slices, s: Index, x: FloatArray) -> tuple[float, ...]:
-    start = matrix.starts[s]
-    stop = matrix.starts[s + np.uint32(1)]
-    return vector_sums(matrix.columns, matrix.values, start, stop, x)
+@helper
+def _start(y: FloatArray, part: int) -> Lanes:
+    return spread(0, y) if part < 0 else load(y, LANES * part, y)
 
 
-@overload(slice_product, jit_options={"forceinline": True, "_nrt": False}, strict=False)
-def _compiled_slice_product(matrix: Any, s: Any, x: Any) -> Callable[..., tuple[float, ...]]:
-    """Numba calls this while it compiles a caller, so cached kernels never run the trial."""
-    return _vector_slice_product if can_vectorize() else slice_product
+@helper
+def _term(matrix: Slices, k: int, x: FloatArray) -> Lanes:
+    return matrix.values[np.uint64(k)] * load(x, LANES * matrix.columns[np.uint64(k)], x)
 
 
 def sliced(matrix: Rows, rows: IndexArray, places: IndexArray, dtype: type) -> Slices:
     """The `rows` of `matrix` in slices of `dtype`, with column j moved to `places[j]`.
 
-    The number of `rows` is a multiple of `HEIGHT`. `NO_ROW` stands for an empty one.
+    The number of `rows` is a multiple of eight. `NO_ROW` stands for an empty one.
     """
     lengths = np.append(np.diff(matrix.starts), 0)[rows]  # NO_ROW takes the appended zero
-    widths = lengths.reshape(-1, HEIGHT).max(axis=1)
-    starts = np.append(0, np.cumsum(HEIGHT * widths)).astype(np.uint32)
+    widths = lengths.reshape(-1, LANES).max(axis=1)
+    starts = np.append(0, np.cumsum(LANES * widths)).astype(np.uint32)
     # NumPy allocates them, since its large arrays lie on huge pages and Numba's do not.
     result = Slices(starts, np.zeros(starts[-1], np.uint32), np.zeros(starts[-1], dtype))
     _copy_rows(matrix, rows, places, result)
@@ -92,11 +106,11 @@ def _copy_rows(matrix: Rows, rows: IndexArray, places: IndexArray, result: Slice
     for slot in range(len(rows)):
         i = rows[slot]
         if i != NO_ROW:
-            at = result.starts[slot // HEIGHT] + slot % HEIGHT
+            at = result.starts[slot // LANES] + slot % LANES
             for k in range(matrix.starts[i], matrix.starts[i + 1]):
                 result.columns[at] = places[matrix.columns[k]]
                 result.values[at] = matrix.values[k]
-                at += HEIGHT
+                at += LANES
 
 
 def joined(parts: Sequence[Slices]) -> Slices:
@@ -109,34 +123,30 @@ def joined(parts: Sequence[Slices]) -> Slices:
     )
 
 
-def slice_order(matrix: Rows) -> IndexArray:
-    """An order of the rows in which those of a slice are mostly uncoupled, and about equally long.
+class SlicedMatrix:
+    """A CSR `matrix` with entries of `dtype`."""
 
-    The smoother updates the rows of a slice at once, which is Gauss-Seidel only if they are
-    uncoupled. Equal lengths need little padding. `NO_ROW` fills the last slice.
-    """
-    lengths = np.minimum(np.diff(matrix.starts), _LONGEST).astype(np.int64)
-    colours = np.empty(len(lengths), np.int64)
-    _colour_windows(matrix, colours, np.full(_WINDOW + 1, NO_ROW, np.int64))
-    window_starts = np.arange(len(lengths)) // _WINDOW * _WINDOW
-    # Lengths fall in one colour and rise in the next, so that they match where the two meet.
-    ranks = np.where(colours % 2, lengths, _LONGEST - lengths)
-    order = np.argsort((window_starts + colours) * (_LONGEST + 1) + ranks, kind="stable")
-    return np.pad(order, (0, -len(order) % HEIGHT), constant_values=NO_ROW)
+    def __init__(self, matrix: SparseMatrix, dtype: type) -> None:
+        self._shape = count, width = matrix.shape
+        rows = np.pad(np.arange(count), (0, -count % LANES), constant_values=NO_ROW)
+        self._slices = sliced(as_rows(matrix), rows, np.arange(width), dtype)
+        self.nbytes = sum(array.nbytes for array in self._slices)
+
+    def __matmul__(self, x: FloatArray) -> FloatArray:
+        """The product with (n,) or (n, 8) `x`, in its type."""
+        y = np.empty((LANES * (len(self._slices.starts) - 1), *x.shape[1:]), x.dtype)
+        _multiply(self._slices, x, y)
+        return y[: self._shape[0]]
+
+    def to_scipy(self) -> sp.csr_array:
+        starts, columns, values = self._slices
+        tops = LANES * np.arange(len(starts) - 1).repeat(np.diff(starts))
+        kept = np.flatnonzero(values)
+        places = tops[kept] + kept % LANES, columns[kept]
+        return sp.csr_array((values[kept], places), self._shape, float)
 
 
-@kernel
-def _colour_windows(matrix: Rows, colours: IndexArray, barred: IndexArray) -> None:
-    """Greedy graph colouring: each row gets the first colour that no coupled row of its window has.
-
-    `barred[c]` is the last row for which the colour c was found to be taken.
-    """
-    for i in range(len(colours)):
-        for k in range(matrix.starts[i], matrix.starts[i + 1]):
-            j = matrix.columns[k]
-            if i - i % _WINDOW <= j < i:
-                barred[colours[j]] = i
-        colour = 0
-        while barred[colour] == i:
-            colour += 1
-        colours[i] = colour
+@parallel_kernel
+def _multiply(matrix: Slices, x: FloatArray, y: FloatArray) -> None:
+    for s in prange(len(matrix.starts) - 1):
+        set_slice(matrix, np.uint32(s), x, y, np.int64(s), -1)

@@ -15,7 +15,7 @@ from ..bem.surface import SurfaceSpace
 from ..fem import bernstein
 from ..fem.domain import weighted_counts
 from ..linalg.gcr import conjugate_residuals
-from ..linalg.multigrid import Multigrid
+from ..linalg.solver import MOST_FACTORED_FOR_FEW_SOLVES, Solver
 from ..linalg.sparse import as_rows, product
 from ..mesh import topology
 from ..methods.operators import Charges, Potential
@@ -170,7 +170,9 @@ class LinearProblem:
         self._solver = None
         if largest > WEAK:
             matrix = self._stiffness + coupling.metric
-            self._solver = Multigrid(matrix, "materials", subspace=elements.linear_subspace)
+            small = elements.size <= MOST_FACTORED_FOR_FEW_SOLVES
+            subspace = elements.linear_subspace
+            self._solver = Solver(matrix, "materials", subspace=subspace, factored=small)
 
     def magnetization(self, x: FloatArray) -> FloatArray:
         """(c, q, d) what the potential `x` induces."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from ..base.errors import InputError, warn
 from ..base.types import FloatArray
@@ -40,6 +39,8 @@ class Curve:
                 "µ0 H, which no material does, so M is held constant there. If the table gives "
                 "the polarization J, add µ0 H to it."
             )
+        from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
         slopes = PchipInterpolator(self.H, self.M)(self.H, 1)
         # M is odd in H, so its slope at the origin is that of the first chord, and never zero.
         slopes[0] = self.M[1] / self.H[1]

@@ -107,6 +107,9 @@ class InducedField(DiscreteField):
             H[within] = self.sample(self._steel_field, x[within])
         return H
 
+    def rough_field_at(self, x: FloatArray) -> FloatArray:
+        return self.field_at(x)  # behind steel the field is a small difference
+
     def field_error_at(self, x: FloatArray) -> FloatArray:
         inside = self.corrections.inside
         within = self._in_steel(x)

@@ -6,7 +6,9 @@ hang. In a child process none of that reaches the caller.
 
 import os
 import signal
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any
 
 from ..base import children, memory
@@ -17,6 +19,7 @@ TIMEOUT_VARIABLE = "FEMDEMAG_MESH_TIMEOUT"
 _MEMORY_SHARE = 0.6  # a mesh that takes more than this to make could never be solved
 # Signals that come from outside, such as from a system that has run out of memory.
 _KILLS = ("SIGKILL", "SIGTERM", "SIGHUP", "SIGXCPU")
+_started: ContextVar[list[children.Child] | None] = ContextVar("started", default=None)
 
 
 class CrashError(MeshingError):
@@ -31,6 +34,23 @@ class StoppedError(MeshingError):
     """
 
 
+@contextmanager
+def gmsh_started() -> Iterator[None]:
+    """Start the process for the first job in this block now, so that it is ready by then."""
+    waiting = [_child(f"{__package__}.child.generate")]
+    token = _started.set(waiting)
+    try:
+        yield
+    finally:
+        _started.reset(token)
+        for child in waiting:
+            child.stop()
+
+
+def _child(preload: str = "") -> children.Child:
+    return children.Child(preload=preload, OPENBLAS_NUM_THREADS="1")
+
+
 def run_job(job: str, arguments: dict[str, Any], timeout: float) -> Any:
     """Call `job` ("module.function" in `child/`) with `arguments` in a child process.
 
@@ -40,7 +60,7 @@ def run_job(job: str, arguments: dict[str, Any], timeout: float) -> Any:
     fixed = _timeout_override()
     room = _MEMORY_SHARE * memory.machine_bytes()
     try:
-        with children.Child(OPENBLAS_NUM_THREADS="1") as child:
+        with waiting.pop() if (waiting := _started.get()) else _child() as child:
             return child.call(
                 run, job, arguments, seconds=fixed or timeout, extensible=not fixed, memory=room
             )

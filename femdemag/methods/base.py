@@ -14,6 +14,7 @@ class Scheme(ABC):
     """
 
     form = "standard"
+    takes_eight = False  # whether `potential` takes charges with a last axis of eight
 
     def __init__(self, operators: Operators) -> None:
         self.operators = operators

@@ -11,7 +11,8 @@ from ..base.validation import real_array
 from ..fem.assembly import assemble
 from ..fem.domain import Domain, weighted_counts
 from ..fem.space import Space
-from ..linalg.multigrid import Multigrid
+from ..linalg.solver import Solver
+from ..linalg.sparse import rows_of
 from ..mesh.curves import Curves, straightened
 from ..mesh.ordering import morton_order
 from ..meshing.air.embedding import AirMesh, embed, on_wall
@@ -100,19 +101,19 @@ class BoxProblem:
             matrix = matrix[free][:, free]
             matrix.sort_indices()
             self.magnet = np.argsort(free)[: own.size]
+            self._loaded = np.minimum(free, own.size)  # the air gets a zero after the magnet's load
             weights = weighted_counts(numbers, air.masses)
             weights[: own.size] += own.masses
             self.weights = weights[free]
             linear = operators.linear_subspace(ends[free])
             del air, mesh, places, ends
-        with operators.clock.building("multigrid"):
-            self.solver = Multigrid(matrix, "box", warm=operators.warm_start, subspace=linear)
+        with operators.clock.building("linear solvers"):
+            self.solver = Solver(matrix, "box", warm=operators.warm_start, subspace=linear)
 
     def solve(self, load: FloatArray) -> FloatArray:
         """w on all free dofs, for the magnet's (N,) `load`."""
         with self._operators.clock.evaluating("box solve", self.solver):
-            padded = np.zeros(self.solver.size)
-            padded[self.magnet] = load
+            padded = rows_of(np.concatenate([load, np.zeros_like(load[:1])]), self._loaded)
             return self.solver.solve(padded, self._operators.tolerances.volume_solve)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.types import FloatArray
 from ..bem.surface import SurfaceSpace
-from ..linalg.multigrid import Multigrid
+from ..linalg.solver import Solver
 from .base import Scheme
 from .operators import Charges, Operators, Potential
 
@@ -23,9 +23,9 @@ class FredkinKoehler(Scheme):
         self._bodies = operators.domain.bodies
         pinned = np.unique(self._bodies, return_index=True)[1]
         self._free = np.delete(np.arange(len(self._bodies)), pinned)
-        with operators.clock.building("multigrid"):
+        with operators.clock.building("linear solvers"):
             matrix = operators.stiffness[self._free][:, self._free]
-            self._neumann = Multigrid(matrix, "Neumann problem", warm=operators.warm_start)
+            self._neumann = Solver(matrix, "Neumann problem", warm=operators.warm_start)
 
     def prepare(self) -> None:
         _ = self.operators.node_projection, self.operators.dirichlet
@@ -43,7 +43,7 @@ class FredkinKoehler(Scheme):
         flux = ops.balayage(load)[1]
         layer = self._double_layer.transposed_product(flux)
         load += np.bincount(self._sources, layer, len(load))
-        load -= np.bincount(ops.space.nodes, ops.hat_projection.matrix @ flux, len(load)) / 2
+        load -= np.bincount(ops.space.nodes, ops.hat_mass @ flux, len(load)) / 2
         return Potential(self._neumann_solution(self._without_means(load)))
 
     def _neumann_solution(self, load: FloatArray) -> FloatArray:

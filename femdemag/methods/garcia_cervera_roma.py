@@ -12,6 +12,8 @@ from .stabilization import Stabilization
 
 
 class GarciaCerveraRoma(Scheme):
+    takes_eight = True
+
     def __init__(self, operators: Operators) -> None:
         super().__init__(operators)
         self.stabilized = operators.face_shapes.irregular

@@ -14,13 +14,13 @@ from ..bem.surface import SurfaceSpace
 from ..fem.assembly import assemble
 from ..fem.cell_field import CellField
 from ..fem.derivatives import Derivatives, SkeletonTerms
-from ..fem.domain import Domain, weighted_counts
+from ..fem.domain import Domain
 from ..fem.face_shapes import FaceShapes
 from ..fem.recovery import Recovery
 from ..fem.skeleton import Skeleton
 from ..fem.space import linear_functions
-from ..linalg.multigrid import Multigrid
-from ..linalg.sparse import Rows, as_rows, inner, product
+from ..linalg.solver import Solver
+from ..linalg.sparse import Rows, as_rows, inner, product, rows_of
 from ..mesh.ordering import morton_order
 from .tolerances import shared_out
 
@@ -57,7 +57,8 @@ class Potential(NamedTuple):
 class Operators:
     """Operators on a `domain` and its skeleton, which includes the `interfaces` if asked.
 
-    `tolerance` is the relative error that they may add to H.
+    `tolerance` is the relative error that they may add to H. Those that a field needs also take
+    arrays with a last axis of eight magnetizations.
 
     Attributes:
         boundary, interior: the dofs on the skeleton, and all others.
@@ -75,20 +76,20 @@ class Operators:
             self.skeleton = skeleton = Skeleton(domain, interfaces)
             self.face_shapes = FaceShapes(domain, skeleton)
             self.stiffness, coupling = assemble(domain.space, gradient=True)
-            self.derivatives = Derivatives(domain, skeleton, self.stiffness, coupling)
             self.boundary = self._in_spatial_order(skeleton.contains)
             self.interior = self._in_spatial_order(~skeleton.contains)
             self.space = SurfaceSpace(domain.space, skeleton, skeleton.sides)
-            places = np.zeros(domain.space.size, np.int64)
-            places[self.boundary] = np.arange(len(self.boundary))
-            self.boundary_of_hat = places[self.space.nodes]
+            self._places = np.argsort(np.concatenate([self.boundary, self.interior]))
+            self.boundary_of_hat = self._places[self.space.nodes]
             self.tolerances = shared_out(tolerance, domain, self.space)
+            self.derivatives = Derivatives(
+                domain, skeleton, self.space.hats, self.stiffness, coupling, self.tolerances.dtype
+            )
 
     def charges(self, M: CellField) -> Charges:
         """The loads of the charges of `M`."""
         with self.clock.evaluating("charges", self.derivatives.nbytes + M.values.nbytes):
-            surface = self.derivatives.surface_load(M, self.space.hats, self.space.size)
-            return Charges(self.derivatives.volume_load(M), surface, M)
+            return Charges(self.derivatives.volume_load(M), self.derivatives.surface_load(M), M)
 
     def total_load(self, charges: Charges) -> FloatArray:
         """(N,) the load of both charges, which is ∫ M·∇φ."""
@@ -103,11 +104,11 @@ class Operators:
     def moments(self, potential: Potential) -> FloatArray:
         """(N, 3) ∫ φ H."""
         with self.clock.evaluating("gradient", self.derivatives.nbytes + 9 * potential[0].nbytes):
-            return self.derivatives.moments(potential.nodal, self.space.hats, potential.rest)
+            return self.derivatives.moments(potential.nodal, potential.rest)
 
     def skeleton_terms(self, potential: Potential) -> SkeletonTerms:
         """What the rest of the `potential` adds to the field in the cells on the skeleton."""
-        return self.derivatives.skeleton_terms(self.space.hats, potential.rest)
+        return self.derivatives.skeleton_terms(potential.rest)
 
     @cached_property
     def recovery(self) -> Recovery:
@@ -133,26 +134,34 @@ class Operators:
         return self.layer(self.space, double=False)
 
     @cached_property
-    def hat_projection(self) -> Multigrid:
+    def hat_mass(self) -> sp.csr_array:
         """The mass matrix of the hats."""
-        with self.clock.building("multigrid"):
-            return Multigrid(self.space.mass_matrix(self.space.hats), "surface charge", False)
+        return self.space.mass_matrix(self.space.hats)
 
     @cached_property
-    def node_projection(self) -> Multigrid:
-        """The mass matrix of the continuous functions on the skeleton."""
-        with self.clock.building("multigrid"):
-            mass = self.space.mass_matrix(self.boundary_of_hat[self.space.hats])
-            return Multigrid(mass, "boundary values", False)
+    def node_mass(self) -> sp.csr_array:
+        """That of the continuous functions on the skeleton."""
+        return self.space.mass_matrix(self.boundary_of_hat[self.space.hats])
 
     @cached_property
-    def dirichlet(self) -> Multigrid:
+    def hat_projection(self) -> Solver:
+        with self.clock.building("linear solvers"):
+            return Solver(self.hat_mass, "surface charge", False)
+
+    @cached_property
+    def node_projection(self) -> Solver:
+        with self.clock.building("linear solvers"):
+            return Solver(self.node_mass, "boundary values", False)
+
+    @cached_property
+    def dirichlet(self) -> Solver:
         """The Laplacian on the interior dofs."""
-        with self.clock.building("multigrid"):
-            self._to_boundary = as_rows(self.stiffness[:, self.boundary])
+        with self.clock.building("linear solvers"):
+            columns = self.stiffness[:, self.boundary]
+            self._to_boundary = as_rows(columns[np.concatenate([self.boundary, self.interior])])
             matrix = self.stiffness[self.interior][:, self.interior]
             linear = self.linear_subspace(self.domain.space.ends[self.interior])
-            return Multigrid(matrix, "magnet's interior", warm=self.warm_start, subspace=linear)
+            return Solver(matrix, "magnet's interior", warm=self.warm_start, subspace=linear)
 
     def linear_subspace(self, ends: IndexArray) -> sp.csr_array | None:
         """At order 2, the linear functions among dofs with these `ends`, for multigrid."""
@@ -164,7 +173,7 @@ class Operators:
 
     def on_hats(self, values: FloatArray) -> FloatArray:
         """A function on the `boundary` dofs, per hat."""
-        return values[self.boundary_of_hat]
+        return rows_of(values, self.boundary_of_hat)
 
     def density(self, load: FloatArray) -> FloatArray:
         """The values per hat of the function with this `load` on them: its L² projection."""
@@ -172,7 +181,7 @@ class Operators:
 
     def boundary_values(self, load: FloatArray) -> FloatArray:
         """The continuous function on the `boundary` dofs with this `load` per hat."""
-        return self._projected(self.node_projection, weighted_counts(self.boundary_of_hat, load))
+        return self._projected(self.node_projection, product(self._from_hats, load))
 
     def layer_potential(self, density: FloatArray, layer: LayerProduct | None = None) -> Potential:
         """The single layer of `density`, on the skeleton and extended harmonically off it.
@@ -193,28 +202,25 @@ class Operators:
         """(N,) the harmonic function with these `values` on the `boundary` dofs."""
         solver = self.dirichlet
         with self.clock.evaluating("harmonic extension", solver):
-            level = values.mean()  # a constant needs no iterations
+            level = inner(values, np.ones_like(values)) / len(values)  # needs no iterations
             varying = values - level
             coupled = product(self._to_boundary, varying)
-            energy = inner(varying, coupled[self.boundary])
-            result = np.empty(len(coupled))
-            result[self.boundary] = values
-            result[self.interior] = level - solver.solve(
-                coupled[self.interior], self.tolerances.volume_solve, energy
-            )
-            return result
+            energy = inner(varying, coupled[: len(values)])
+            inside = solver.solve(coupled[len(values) :], self.tolerances.volume_solve, energy)
+            return rows_of(np.concatenate([values, level - inside]), self._places)
 
     def balayage(self, load: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Sweep the charge with this (N,) `load` onto the skeleton: the transposed extension.
 
         Returns the potential w (N,) that is zero on the skeleton, and the density -∂w/∂n per hat.
         """
-        w = np.zeros(len(load))
         with self.clock.evaluating("interior solve", self.dirichlet):
-            inside = self.dirichlet.solve(load[self.interior], self.tolerances.volume_solve)
-            w[self.interior] = inside
+            inside = self.dirichlet.solve(
+                rows_of(load, self.interior), self.tolerances.volume_solve
+            )
             # The residual is the flux to second order; the gradient of w only to first.
-            residual = load[self.boundary] - product(self._from_interior, inside)
+            residual = rows_of(load, self.boundary) - product(self._from_interior, inside)
+            w = rows_of(np.concatenate([np.zeros_like(residual), inside]), self._places)
         return w, self.on_hats(self._projected(self.node_projection, residual))
 
     def _in_spatial_order(self, chosen: Mask) -> IndexArray:
@@ -222,6 +228,12 @@ class Operators:
         if self.domain.space.order == 1 or not len(dofs):  # the nodes are in that order
             return dofs
         return dofs[morton_order(self.domain.space.controls[dofs])]
+
+    @cached_property
+    def _from_hats(self) -> Rows:
+        """Sums the hats of each `boundary` dof."""
+        places = self.boundary_of_hat, np.arange(self.space.size)
+        return as_rows(sp.csr_array((np.ones(self.space.size), places)))
 
     @cached_property
     def _from_interior(self) -> Rows:
@@ -233,12 +245,8 @@ class Operators:
             return None
         mass = self.hat_projection
         with self.clock.evaluating("surface projections", mass):
-            missing = load - product(as_rows(mass.matrix), self.on_hats(values))
-            # The error counts against the whole function, so its small rest needs few iterations.
-            sizes = [inner(part, part / self.space.masses) for part in (load, missing)]
-            allowed = self.tolerances.projection * np.sqrt(sizes[0] / (sizes[1] or 1.0))
-            return mass.solve(missing, float(min(allowed, 0.1)))
+            return mass.solve(load, self.tolerances.projection) - self.on_hats(values)
 
-    def _projected(self, mass: Multigrid, load: FloatArray) -> FloatArray:
+    def _projected(self, mass: Solver, load: FloatArray) -> FloatArray:
         with self.clock.evaluating("surface projections", mass):
             return mass.solve(load, self.tolerances.projection)

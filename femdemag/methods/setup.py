@@ -72,6 +72,11 @@ class MethodSetup:
         self.scheme = self._schemes[interfaces]
         return self._apply(charges, transposed)
 
+    @property
+    def takes_eight(self) -> bool:
+        """Whether a continuous M may have a last axis of eight magnetizations."""
+        return self.continuous().takes_eight
+
     def continuous(self) -> Scheme:
         """The scheme for continuous M."""
         return self._scheme(self._for_continuous)

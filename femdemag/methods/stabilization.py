@@ -32,7 +32,7 @@ from ..base.types import FloatArray, IndexArray
 from ..bem.surface import SurfaceSpace, assembled
 from ..fem import bernstein
 from ..fem.quadrature import simplex_rule
-from ..linalg.sparse import as_rows, product
+from ..linalg.sparse import as_rows, by_row, product
 from ..mesh import topology
 from .operators import Charges, Operators, Potential
 
@@ -115,7 +115,7 @@ class Stabilization:
         gamma = first[self._gamma]
         on_gamma = from_sigma + product(self._gamma_to_gamma, gamma)
         both = first + self._solve(-product(self._stiffness_rows, u), on_gamma)
-        change = np.zeros(len(u))
+        change = np.zeros(u.shape)
         change[nodes] = both[:count]
         on_skeleton = product(self._gamma_to_sigma, both[self._gamma] + gamma)
         on_skeleton += 2 * product(self._sigma_to_sigma, charges.surface)
@@ -136,10 +136,11 @@ class Stabilization:
     def _solve(self, on_w: FloatArray, on_gamma: FloatArray) -> FloatArray:
         factor = self._factor
         with self._operators.clock.evaluating("stabilization", 12 * factor.nnz):
-            load = np.zeros(len(self._scale))
+            load = np.zeros((len(self._scale), *on_w.shape[1:]))
             load[: len(on_w)] = on_w
             load[self._gamma] = on_gamma
-            return self._scale * factor.solve(self._scale * load)
+            scale = by_row(self._scale, load)
+            return scale * factor.solve(scale * load)
 
 
 def _surroundings(operators: Operators, loose: IndexArray) -> IndexArray:

@@ -34,6 +34,7 @@ _THIN_BODY = 5.0
 _REACH = {1: 2.3, 2: 1.5}
 _REACH_POWER = 0.2
 _LARGEST_REACH_FACTOR = 2.5
+_SINGLE_PRECISION = 1e-6  # a few times the rounding of a sum in float32
 
 
 class Tolerances(NamedTuple):
@@ -45,6 +46,13 @@ class Tolerances(NamedTuple):
     projection: float
     compression: float
     reach: float
+
+    @property
+    def dtype(self) -> type:
+        """What holds a potential well enough. Its rounding is rough, as a projection's error is."""
+        return (
+            np.float32 if min(self.projection, self.compression) > _SINGLE_PRECISION else np.float64
+        )
 
 
 def relative_thickness(domain: Domain, space: SurfaceSpace) -> float:

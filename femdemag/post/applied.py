@@ -14,7 +14,7 @@ from ..base.validation import real_array
 from ..fem.domain import Domain, weighted_counts
 from ..fem.quadrature import simplex_rule
 from ..fem.space import Space, padded
-from ..linalg.multigrid import Multigrid
+from ..linalg.solver import Solver
 from ..magnetization.functions import evaluate
 
 Applied = ArrayLike | Callable[[FloatArray], ArrayLike]
@@ -137,7 +137,7 @@ class AppliedField:
         matrix = differences.T @ differences
         grounded = np.zeros(count)
         grounded[np.unique(domain.bodies, return_index=True)[1]] = 1
-        solver = Multigrid(matrix + sp.diags_array(grounded * matrix.diagonal()), "applied field")
+        solver = Solver(matrix + sp.diags_array(grounded * matrix.diagonal()), "applied field")
         u = solver.solve(differences.T @ slopes, _POTENTIAL_TOLERANCE)
 
         left, whole = (

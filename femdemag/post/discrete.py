@@ -27,6 +27,8 @@ from .resolution import check_magnetization
 from .sampler import Sampler
 from .slivers import Slivers
 
+_ROUGH = 0.75  # of the distances from which the tree code approximates
+
 
 class Setting(NamedTuple):
     """What a result needs beside M and its potential.
@@ -179,6 +181,12 @@ class DiscreteField:
     def field_at(self, x: FloatArray) -> FloatArray:
         """(k, 3) H at points (k, 3), with the applied field."""
         H = self.potential_and_field_at(x)[:, 1:]
+        return H + self.applied.at(x) if self.applied else H
+
+    def rough_field_at(self, x: FloatArray) -> FloatArray:
+        """The same in less time, and within a per cent where it is weak: enough for a picture."""
+        with running(self.threads):
+            H = self._sources.at(x, _ROUGH)[:, 1:]
         return H + self.applied.at(x) if self.applied else H
 
     def field_error_at(self, x: FloatArray) -> FloatArray:

@@ -12,13 +12,12 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..base.compilation import kernel, thread_map
 from ..base.types import FloatArray, IndexArray, Mask
 from ..base.vectors import dot, minus, plus, row, times
-from ..bem import curved
 from ..bem.charges import Simplices
+from ..bem.patches import nearest, patch_of
 from ..bem.tree import MAX_DEPTH, Tree, build_tree
 from ..bem.treecode import Sources, sources_of
 from ..fem import bernstein
@@ -120,11 +119,15 @@ class ErrorBars:
         corners = np.hstack([base, apex[:, None]] if dim == 3 else [apex[:, None], base[:, ::-1]])
         points = corners.reshape(-1, 3)
         cells = np.arange(len(points)).reshape(-1, dim + 1)
-        sides = cells[:, topology.FACES[dim + 1]].reshape(-1, dim)
+        sides: IndexArray = cells[:, topology.FACES[dim + 1]].reshape(-1, dim)
         normals, areas = topology.normals_and_areas(points[:, :dim], sides)
         M = slivers.moments[faces] / (heights * slivers.areas[faces] / dim)[:, None]
         sigma = (M.repeat(dim + 1, axis=0) * padded(normals)).sum(axis=1)
-        density = sigma[:, None, None].repeat(dim, axis=1)
+        if self._domain.space.order == 2:  # so that no kernel of order 1 has to be compiled
+            controls = bernstein.elevated(points[sides])
+            points = controls.reshape(-1, 3)
+            sides = np.arange(len(points)).reshape(controls.shape[:2])
+        density = sigma[:, None, None].repeat(sides.shape[1], axis=1)
         return Simplices(points, sides, np.zeros(len(sides), bool), dim, areas, density, False)
 
     @cached_property
@@ -182,6 +185,8 @@ class ErrorBars:
         controls = self._face_controls
         if not len(controls):
             return np.zeros(len(x))
+        from scipy.spatial import KDTree
+
         ranks = list(range(1, min(_NEAREST_FACES, len(controls)) + 1))
         near = KDTree(controls.mean(axis=1)).query(np.clip(x, -4, 4), ranks)[1]
         dofs = np.arange(controls.size // 3, dtype=np.int32).reshape(controls.shape[:2])
@@ -202,8 +207,8 @@ def _distances(
     distances = np.empty(faces.shape)
     for p in range(len(x)):
         for j in range(faces.shape[1]):
-            patch = curved.patch_of(controls, dofs, faces[p, j], dim)
-            distances[p, j] = curved.nearest(patch, row(x, p))[2]
+            patch = patch_of(controls, dofs, faces[p, j], dim)
+            distances[p, j] = nearest(patch, row(x, p))[2]
     return distances
 
 

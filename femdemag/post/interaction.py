@@ -1,4 +1,4 @@
-"""Integrals of one part's field over another part's charges: forces and demagnetizing tensors."""
+"""Integrals of one part's field over another part's charges: force and torque."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,13 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.types import FloatArray, IndexArray, Mask
-from ..bem.charges import Simplices, normal_parts
-from ..bem.treecode import Sources
+from ..bem.charges import Simplices
 from ..fem.adaptive import Integral, integrate
 from ..fem.cell_field import CellField
 from ..fem.domain import Domain
 from ..fem.quadrature import Rule, graded_rule, simplex_rule
-from ..fem.skeleton import Faces
 from ..fem.space import padded
 from ..mesh import topology
 
@@ -21,8 +19,6 @@ from ..mesh import topology
 _FORCE_DISAGREEMENT = 5e-4
 _FINE_RULE_GAIN = 12.0
 _TREE_ERROR = 3e-7  # of the integral of the density's size
-# The same for a tensor, whose fine rule is at least thirty times closer.
-_TENSOR_DISAGREEMENT = 2e-5
 # In contact the others' field jumps at a face, so it is taken this far inside: a share of the
 # part's radius or of its thickness, whichever is less.
 _INSET_PER_RADIUS = 1e-6
@@ -81,7 +77,7 @@ def force_and_torque(
             force = field(x.reshape(-1, 3)).reshape(x.shape) * charge
             return np.concatenate([force, np.cross((x - centroid) / radius, force)], axis=2)
 
-        found = integrate(_corners(charges), charges.measures, density, rules, allowed)
+        found = integrate(charges.corner_points, charges.measures, density, rules, allowed)
         total[:] += found.value
         parts.append(found)
 
@@ -127,31 +123,3 @@ def _contact_force(domain: Domain, M: CellField, chosen: Mask, faces: Simplices)
     np.maximum.at(strengths, domain.cells[others], np.linalg.norm(corners, axis=2))
     beside = strengths[faces.dofs[:, : domain.dim]].min(axis=1)
     return float(faces.measures @ (beside * np.abs(faces.density).mean(axis=(1, 2))))
-
-
-def tensor(domain: Domain, target: Mask, source: Mask) -> FloatArray:
-    """(d, d) ∮∮ n G n' over the surfaces of the cells `target` and `source`, per target volume."""
-    dim = domain.dim
-    layers = Sources(domain.resolution, _normals(domain, source))
-    faces = _normals(domain, target)
-
-    def products(k: IndexArray, hats: FloatArray) -> FloatArray:
-        x, normals = faces.picked(k).at(hats)
-        potentials = layers.potentials_at(x.reshape(-1, 3)).reshape(x.shape)
-        return (normals[..., :, None] * potentials[..., None, :]).reshape(*x.shape[:2], 9)
-
-    rules = graded_rule(dim, 5), graded_rule(dim, 7)
-    volume = float(domain.space.volumes[target].sum())
-    allowed = _TENSOR_DISAGREEMENT * volume
-    total = integrate(_corners(faces), faces.measures, products, rules, lambda *_: allowed).value
-    return total.reshape(3, 3)[:dim, :dim] / volume
-
-
-def _normals(domain: Domain, chosen: Mask) -> Simplices:
-    """The surface of the `chosen` cells, with the components of its normal as densities."""
-    faces = Faces(domain.space, domain.faces_around(chosen))
-    return normal_parts(domain, faces, np.broadcast_to(np.eye(3), (*faces.dofs.shape, 3, 3)))
-
-
-def _corners(simplices: Simplices) -> FloatArray:
-    return simplices.points[simplices.dofs[:, : simplices.corners]]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.compilation import helper, kernel, thread_map
+from ..base.compilation import helper, kernel, subroutine, thread_map
 from ..base.types import FloatArray, IndexArray, Mask
 from ..base.vectors import Vector, dot, minus, plus, row
 from ..bem.elements import cell_face
@@ -68,7 +68,7 @@ def _hats_in(simplex: FloatArray, numbers: IndexArray, x: Vector) -> Hats:
     return 1 + dot(slopes[0], arm), dot(slopes[1], arm), dot(slopes[2], arm), dot(slopes[3], arm)
 
 
-@kernel
+@subroutine
 def _locate(cells: _Cells, c: int, x: Vector, simplex: FloatArray, numbers: IndexArray) -> Hats:
     """The hats of `x` in cell `c`, by Newton's method.
 

@@ -17,7 +17,7 @@ from ..base.validation import positive, real_array
 from ..fem.assembly import assemble
 from ..fem.quadrature import simplex_rule
 from ..fem.space import Space
-from ..linalg.multigrid import Multigrid
+from ..linalg.solver import Solver
 from ..mesh import topology
 from ..methods.hybrid.regularization import Regularization, check_exponential
 
@@ -81,7 +81,7 @@ def solve_regularized(
         matrix = assemble(Space(points, cells))[0][free][:, free]
         matrix.data[np.abs(matrix.data) < 1e-12 * matrix.data.max()] = 0  # across right angles
         matrix.eliminate_zeros()
-        v = Multigrid(matrix, "box").solve(load, _TOLERANCE)
+        v = Solver(matrix, "box").solve(load, _TOLERANCE)
         if T is not None:
             weights = topology.node_weights(len(points), cells, volumes)[free]
             v = Regularization(

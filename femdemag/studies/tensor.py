@@ -11,7 +11,7 @@ from ..base.types import Array
 from ..base.validation import checked_order, real_array
 from ..fem.domain import Domain
 from ..mesh.selection import Choice
-from ..post.interaction import tensor
+from ..post.tensor import galerkin_tensor, tensor
 
 
 def demag_tensor(
@@ -37,7 +37,11 @@ def demag_tensor(
     origin = target if source is None else mesh.cells_of(source)
     with running(thread_count(threads)), announce("Integrating over the surface"):
         domain = Domain(mesh, checked_order(order))
-        N = tensor(domain, target[domain.cell_order], origin[domain.cell_order])
+        N = None
+        if np.array_equal(target, origin):
+            N = galerkin_tensor(domain, target[domain.cell_order])
+        if N is None:
+            N = tensor(domain, target[domain.cell_order], origin[domain.cell_order])
     return (N + N.T) / 2
 
 

@@ -1,5 +1,6 @@
 """Pictures of a field: a slice of |B| with field lines and, in 3D, a view of the magnet."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,19 @@ from ..io.source import PathLike, as_path
 from ..mesh import topology
 from ..mesh.mesh import Mesh
 from .field_lines import Field, field_lines
-from .rendering import Image, Scene, rendered
+from .rendering import Image, Scene, rendered, renderer
 
 PICTURE_EXTENSIONS = (".png", ".jpg", ".pdf", ".svg")
 _SLICE_POINTS = 240  # along the longer side
+_DPI = 130
+_PANEL = 4.5  # inches
 _MARGIN = 0.4  # of the magnet's size, shown around it
 
 
 class _Slice(NamedTuple):
     axes: list[int]  # the two that span the plane
+    normal: int | None
+    place: float  # along the normal
     u: FloatArray
     v: FloatArray
     B: FloatArray  # (len(v), len(u), d)
@@ -56,7 +61,7 @@ def plot(
         figure = _figure(mesh, M, field, normal, at, shown=path is None)
         if path is not None:
             with atomic_write(path) as draft:
-                figure.savefig(draft, dpi=130, bbox_inches="tight", pad_inches=0.15)
+                _save(figure, draft)
     if path is None:
         from matplotlib import pyplot
 
@@ -68,34 +73,58 @@ def plot(
     return figure
 
 
+def _save(figure: Any, path: PathLike) -> None:
+    """Save `figure` without its margins. With "tight", Matplotlib would draw it twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    drawn = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+    figure.savefig(path, dpi=_DPI, bbox_inches=drawn.padded(0.15))
+
+
 def _figure(
     mesh: Mesh, M: FloatArray, field: Field, normal: str | None, at: float | None, shown: bool
 ) -> Any:
-    from matplotlib.figure import Figure
-
     used = mesh.points[np.unique(mesh.cells)]
     low = used.min(axis=0)
     high = used.max(axis=0)
-    axis = None
-    place = 0.0
-    view = None
-    if mesh.dim == 3:
+    if mesh.dim == 2:
+        return _with_slice(mesh, _sample(field, low, high, None, 0.0, _SLICE_POINTS), shown)
+    with renderer() as child, ThreadPoolExecutor(1) as waiting:
         axis = "xyz".index(normal) if normal else _best_normal(field, low, high)
         place = float(at) if at is not None else (low[axis] + high[axis]) / 2
-        view = _view(mesh, M, field, low, high, axis)
-    cut = _sample(field, low, high, axis, place, _SLICE_POINTS)
+        scene, limit = _scene(mesh, M, field, low, high, axis)
+        image = waiting.submit(rendered, child, scene)
+        figure = _with_slice(mesh, _sample(field, low, high, axis, place, _SLICE_POINTS), shown)
+        _draw_view(figure.axes[0], image.result(), limit)
+    shown_place = 0.0 if abs(place) < 1e-9 * (high - low).max() else place
+    figure.axes[1].set_title(f"The plane {'xyz'[axis]} = {shown_place:.4g} {mesh.unit}")
+    return figure
+
+
+def _with_slice(mesh: Mesh, cut: _Slice, shown: bool) -> Any:
+    """A figure that shows the slice. In 3D it has an empty panel before that."""
+    from matplotlib.figure import Figure
 
     make = Figure
     if shown:
         from matplotlib.pyplot import figure as make  # type: ignore[no-redef]
-    figure = make(figsize=(11.5 if view else 6.4, 5.2), layout="compressed")
-    panels = figure.subplots(1, 2 if view else 1, squeeze=False)[0]
-    if view:
-        _draw_view(panels[0], *view)
-        shown_place = 0.0 if abs(place) < 1e-9 * (high - low).max() else place
-        panels[1].set_title(f"The plane {'xyz'[axis or 0]} = {shown_place:.4g} {mesh.unit}")
-    _draw_slice(panels[-1], cut, _outline(mesh, cut.axes, axis, place), mesh.unit)
+    # Placed by hand, since a layout engine takes longer than the drawing.
+    left = _PANEL + 2.2 if mesh.dim == 3 else 0.9
+    size = np.array([left + _PANEL + 1.3, _PANEL + 1.1])
+    figure = make(figsize=tuple(size))
+    for start in (1.3, left)[3 - mesh.dim :]:
+        figure.add_axes(tuple(np.array([start, 0.6, _PANEL, _PANEL]) / np.tile(size, 2)))
+    _draw_slice(figure.axes[-1], cut, _outline(mesh, cut.axes, cut.normal, cut.place), mesh.unit)
     return figure
+
+
+def _colour_bar(panel: Any, colours: Any, location: str, **options: Any) -> Any:
+    """One beside the `panel`, as high as that is."""
+    box = panel.get_position()
+    inch = 1 / panel.figure.get_figwidth()
+    left = box.x0 - 0.35 * inch if location == "left" else box.x1 + 0.2 * inch
+    place = panel.figure.add_axes((left, box.y0, 0.2 * inch, box.height))
+    return panel.figure.colorbar(colours, cax=place, location=location, **options)
 
 
 def _sample(
@@ -111,7 +140,9 @@ def _sample(
     u, v = (np.linspace(c - h, c + h, n) for c, h, n in zip(centre, half, counts, strict=True))
     points = np.full((len(v), len(u), len(low)), place)
     points[..., axes[0]], points[..., axes[1]] = np.meshgrid(u, v)
-    return _Slice(axes, u, v, field(points.reshape(-1, len(low))).reshape(points.shape))
+    return _Slice(
+        axes, axis, place, u, v, field(points.reshape(-1, len(low))).reshape(points.shape)
+    )
 
 
 def _best_normal(field: Field, low: FloatArray, high: FloatArray) -> int:
@@ -143,7 +174,7 @@ def _draw_slice(panel: Any, cut: _Slice, outline: FloatArray, unit: str) -> None
     from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import ListedColormap, LogNorm
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, NullLocator
 
     strength = np.linalg.norm(cut.B, axis=-1)
     top = np.quantile(strength, 0.999) or 1.0
@@ -154,9 +185,10 @@ def _draw_slice(panel: Any, cut: _Slice, outline: FloatArray, unit: str) -> None
         cut.u, cut.v, np.maximum(strength, bottom / 2), norm=LogNorm(bottom, top),
         cmap=colours, shading="nearest", rasterized=True,
     )  # fmt: skip
-    bar = panel.figure.colorbar(image, ax=panel, label="|B| (T)", extend="both", format="%g")
+    panel.set(xlim=cut.u[[0, -1]], ylim=cut.v[[0, -1]], aspect="equal")
+    bar = _colour_bar(panel, image, "right", label="|B| (T)", extend="both", format="%g")
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.yaxis.set_minor_locator(NullLocator())
     along = cut.B[..., cut.axes]
     # Where the field crosses the plane, its small remainder would draw lines of noise.
     crossing = np.linalg.norm(along, axis=-1) <= 0.2 * strength
@@ -166,9 +198,10 @@ def _draw_slice(panel: Any, cut: _Slice, outline: FloatArray, unit: str) -> None
             color="white", linewidth=0.6, density=1.3, arrowsize=0.7,
         )  # fmt: skip
     panel.add_collection(LineCollection(list(outline), colors="black", linewidths=1, zorder=3))
+    for artist in (*panel.collections, *panel.patches):
+        artist.set_in_layout(False)  # they are clipped, and measuring them takes long
     labels = [f"{'xyz'[k]} ({unit.replace('um', 'µm')})" for k in cut.axes]
-    panel.set(xlabel=labels[0], ylabel=labels[1], aspect="equal")
-    panel.set(xlim=cut.u[[0, -1]], ylim=cut.v[[0, -1]])
+    panel.set(xlabel=labels[0], ylabel=labels[1])
 
 
 def _draw_view(panel: Any, image: Image, limit: float) -> None:
@@ -180,13 +213,15 @@ def _draw_view(panel: Any, image: Image, limit: float) -> None:
     panel.set_title("The magnet's poles and field lines")
     colours = ScalarMappable(Normalize(-limit, limit), "coolwarm")
     label = "µ₀ M·n (T), north in red"
-    panel.figure.colorbar(colours, ax=panel, location="left", pad=0.02, label=label)
+    _colour_bar(panel, colours, "left", label=label)
 
 
-def _view(
+def _scene(
     mesh: Mesh, M: FloatArray, field: Field, low: FloatArray, high: FloatArray, axis: int
-) -> tuple[Image, float]:
-    """An image of the surface, coloured by µ0 M·n, and the end of that scale in T."""
+) -> tuple[Scene, float]:
+    """The surface, coloured by µ0 M·n, with field lines; and the end of that scale in T."""
+    from matplotlib import colormaps
+
     faces = np.flatnonzero(mesh.twins.ravel() < 0)
     triangles = topology.face_nodes(mesh.positive_cells(), faces)
     owners = faces // 4
@@ -203,4 +238,5 @@ def _view(
         return field(centre + size * x)
 
     lines = field_lines(scaled, points[triangles].mean(axis=1), normals, limit)
-    return rendered(Scene(points, triangles, poles / limit, lines, axis)), limit
+    colours = colormaps["coolwarm"]((poles / limit + 1) / 2, bytes=True)[:, :3]
+    return Scene(points, triangles, colours, lines, axis), limit

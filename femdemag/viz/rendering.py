@@ -3,7 +3,7 @@
 That happens in a child process, because VTK aborts where it finds no OpenGL.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,16 +21,20 @@ class Scene(NamedTuple):
 
     points: FloatArray  # (n, 3)
     triangles: IndexArray  # (k, 3)
-    poles: FloatArray  # (k,) from -1 (south) to 1 (north)
+    colours: Image  # (k, 3) of the triangles
     lines: list[FloatArray]  # each (steps, 3)
     axis: int  # the camera looks roughly along it
 
 
-def rendered(scene: Scene) -> Image:
-    """An image of `scene`."""
+def renderer() -> children.Child:
+    """A process for `rendered`, which loads VTK meanwhile."""
+    return children.Child(preload=f"{__package__}.scene", OPENBLAS_NUM_THREADS="1")
+
+
+def rendered(child: children.Child, scene: Scene) -> Image:
+    """An image of `scene`, made by a `renderer`."""
     try:
-        with children.Child() as child:
-            image = child.call(_render, *scene, seconds=_RENDER_SECONDS)
+        image = child.call(_render, *scene, seconds=_RENDER_SECONDS)
     except children.CrashError as error:
         cause = f"exit status {error.status}"
     except children.OutOfTimeError as error:
@@ -46,33 +50,7 @@ def rendered(scene: Scene) -> Image:
     )
 
 
-def _render(
-    points: FloatArray, triangles: IndexArray, poles: FloatArray, lines: list[FloatArray], axis: int
-) -> Image:
-    import pyvista
+def _render(*scene: Any) -> Image:
+    from .scene import render
 
-    theme = pyvista.themes.DocumentTheme()
-    plotter = pyvista.Plotter(off_screen=True, window_size=[1200, 1200], theme=theme)
-    surface = pyvista.PolyData.from_regular_faces(points, triangles)
-    surface.cell_data["poles"] = poles
-    plotter.add_mesh(
-        surface, scalars="poles", cmap="coolwarm", clim=(-1, 1), show_scalar_bar=False,
-        smooth_shading=True, split_sharp_edges=True, ambient=0.5, diffuse=0.55,
-    )  # fmt: skip
-    edges = surface.extract_feature_edges(35, manifold_edges=False)
-    if edges.n_cells:
-        plotter.add_mesh(edges, color="#202020", line_width=2.5)
-    if lines:
-        curves = pyvista.merge([pyvista.lines_from_points(line) for line in lines])
-        plotter.add_mesh(curves.tube(radius=0.003, n_sides=8), color="#2a7f7a", ambient=0.4)
-    right, up = np.eye(3)[[k for k in range(3) if k != axis]]
-    eye = np.cross(right, up) + 0.4 * right + 0.45 * up
-    frame = np.linalg.qr(np.column_stack([eye, up, right]))[0]  # depth, then the screen's axes
-    drawn = np.vstack([points, *lines]) @ frame
-    focus = frame @ (drawn.min(axis=0) + drawn.max(axis=0)) / 2
-    plotter.camera_position = [focus + 4 * eye, focus, up]
-    plotter.enable_parallel_projection()
-    plotter.camera.parallel_scale = 0.54 * np.ptp(drawn[:, 1:], axis=0).max()
-    plotter.reset_camera_clipping_range()
-    plotter.add_axes(xlabel="x", ylabel="y", zlabel="z", line_width=4, viewport=(0, 0, 0.2, 0.2))
-    return np.asarray(plotter.screenshot())
+    return render(*scene)

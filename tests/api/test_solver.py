@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 import references as ref
+from compiled import from_python
 from grids import assembly, ball, block, carved, cube, matrix_of, relative
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ from femdemag.base import memory
 from femdemag.base.errors import ConvergenceError, TooLargeError
 from femdemag.bem import farfield, nearfield
 from femdemag.linalg import multigrid
+from femdemag.linalg.solver import Solver
 from femdemag.methods.operators import Operators
 
 
@@ -152,7 +154,7 @@ class DenseLayer:
     def __init__(self, space, tiny):
         table, far = farfield.moment_table(space, False), np.empty((space.size, space.size))
         for i, row in enumerate(far):
-            farfield.fill_row(table, i, table, 0, 3, False, row)
+            from_python(farfield).fill_row(table, i, table, 0, 3, False, row)
         self.matrix = nearfield.near_correction(space, space, False, 1e9, tiny).toarray()
         self.matrix += far * np.outer(space.masses, space.masses)  # undoes the correction's part
         self.nbytes = self.matrix.nbytes
@@ -174,14 +176,14 @@ def test_the_fast_path_against_a_dense_direct_solve(build, M, monkeypatch):
     solver = fd.DemagSolver(magnet)
     fast = solver.field(M)
     far = solver._setup.scheme.operators.single_layer._far
-    assert far.data.dtype == np.float32
-    assert (far.blocks[:, 4] > 0).any()  # some blocks are compressed
+    assert far.dtype == np.float32
+    assert (far._terms[0]._table[:, 4] > 0).any()  # some blocks are compressed
 
     monkeypatch.setattr(
         Operators, "layer", lambda ops, space, double: DenseLayer(space, ops.domain.resolution)
     )
     monkeypatch.setattr(
-        multigrid.Multigrid,
+        Solver,
         "solve",
         lambda self, load, *_: spsolve(self.matrix.tocsc(), load) if len(load) else load,
     )
@@ -208,7 +210,26 @@ def test_the_tolerance_holds_in_a_tiny_body_beside_a_large_one():
     assert relative(fast[tiny], exact[tiny]) < 1e-4
 
 
-def test_a_warm_start_saves_iterations_and_keeps_the_tolerance():
+@pytest.fixture
+def unfactored(monkeypatch):
+    """Small meshes get multigrid, as large ones do."""
+    for limit in ("_MOST_FACTORED", "MOST_FACTORED_FOR_FEW_SOLVES"):
+        monkeypatch.setattr(f"femdemag.linalg.solver.{limit}", 0)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_forms_of_a_large_mesh_keep_the_tolerance(order, request, monkeypatch):
+    magnet = cube(0.08 * order)
+    exact = fd.DemagSolver(magnet, order=order, solver_tolerance=1e-8).field(ref.waves)
+    request.getfixturevalue("unfactored")
+    monkeypatch.setattr("femdemag.bem.hmatrix._LARGE", 0)
+    solver = fd.DemagSolver(magnet, order=order)
+    assert relative(solver.field(ref.waves), exact) < 1e-4
+    assert relative(solver.fields([ref.vortex] * 4 + [ref.waves])[-1], exact) < 1e-4
+    assert solver._setup.scheme.operators.single_layer._far._terms[0]._data.dtype == np.int16
+
+
+def test_a_warm_start_saves_iterations_and_keeps_the_tolerance(unfactored):
     magnet = cube(0.08)
     cold, warm = fd.DemagSolver(magnet), fd.DemagSolver(magnet, warm_start=True)
     for step in [*range(12), 400]:
@@ -219,7 +240,7 @@ def test_a_warm_start_saves_iterations_and_keeps_the_tolerance():
             assert steps[0] < steps[1] / 2
 
 
-def test_a_solve_that_does_not_converge_raises(monkeypatch):
+def test_a_solve_that_does_not_converge_raises(monkeypatch, unfactored):
     monkeypatch.setattr(multigrid, "MAX_ITERATIONS", 2)
     with pytest.raises(ConvergenceError, match="after 2 iterations"):
         fd.DemagSolver(cube(0.08)).field([0, 0, 1])
@@ -243,7 +264,8 @@ def test_threads_change_nothing():
     one, two = (fd.DemagSolver(cube(0.08), threads=count) for count in (1, 2))
     states = [ref.waves(k * one.magnet.points) for k in range(1, 5)]
     with ThreadPoolExecutor(4) as pool:
-        assert relative(list(pool.map(two.field, states)), one.fields(states)) < 1e-12
+        assert relative(list(pool.map(two.field, states)), list(map(one.field, states))) < 1e-12
+    assert relative(two.fields(states), one.fields(states)) < 1e-12
     assert one.info["threads"] == 1
     assert numba.get_num_threads() == before
     assert np.array_equal(np.random.get_state()[1], state)  # noqa: NPY002
@@ -404,3 +426,31 @@ def test_the_symmetric_fields_energy(build, M, energy, tolerance):
     found = -density[magnet.cells].mean(axis=1) @ magnet.cell_volumes / 2
     print(found / energy - 1)
     assert found == pytest.approx(energy, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("size", "options"),
+    [
+        ((1, 1, 1), {}),
+        ((1, 1, 1), {"order": 2}),
+        ((1, 1, 1), {"method": "fredkin-koehler"}),
+        ((2, 2, 0.02), {}),
+        ((1, 1), {"warm_start": True}),
+    ],
+    ids=str,
+)
+def test_many_fields_at_once_are_those_of_each_alone(size, options):
+    shape = fd.shapes.box if len(size) == 3 else fd.shapes.rectangle
+    magnet = shape(size, 0.3)
+    solver = fd.DemagSolver(magnet, **options)
+    rng = np.random.default_rng(0)
+    many = [rng.normal(size=magnet.points.shape) * 10.0 ** (6 * k) for k in range(-4, 11)]
+    many[2] = np.ones(len(size))  # no volume charge
+    many[3] = np.sin
+    many[9] = rng.normal(size=(len(magnet.cells), len(size)))  # not continuous
+    together = solver.fields(iter(many))
+    assert together.shape == (15, *magnet.points.shape)
+    for M, H in zip(many, together, strict=True):
+        alone = solver.field(M)
+        assert np.linalg.norm(H - alone) < 1e-4 * np.linalg.norm(alone)
+    assert not solver.fields([many[0], *[0 * many[0]] * 7])[1:].any()

@@ -5,14 +5,16 @@ import math
 
 import numpy as np
 import pytest
+from compiled import from_python
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad_vec
 from scipy.spatial.transform import Rotation
 
-from femdemag.bem import panels as elements
+from femdemag.bem import panels
 from femdemag.fem.quadrature import graded_rule, simplex_rule
 
+elements = from_python(panels)
 TINY = 1e-14
 DENSITY = np.array([0.7, -1.3, 0.4])
 
@@ -62,7 +64,7 @@ def by_polar_quadrature(corners, x):
 def test_the_papers_singular_triangle(leg):
     triangle = face(leg * np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0.0]]))
     product = (10**0.5 + 3) ** 2**0.5 * (5**0.5 + 2) ** 2 * (2**0.5 + 1) ** 2
-    value = elements.unit_layer(triangle, (leg / 3, leg / 3, 0.0), TINY)
+    value = sum(elements.hat_layers(triangle, (leg / 3, leg / 3, 0.0), False, TINY))
     assert value == pytest.approx(leg / (12 * math.pi) * math.log(product), rel=1e-13)
     assert value == pytest.approx(leg * 0.1915612707, rel=1e-9)
 

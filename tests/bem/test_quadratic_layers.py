@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from compiled import from_python
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -122,8 +123,8 @@ def test_the_layers_of_the_bubbles(seed):
     rng = np.random.default_rng(seed)
     corners = rng.normal(size=(3, 3))
     x = rng.dirichlet(np.ones(3)) @ corners + rng.choice([0, 0.1, 1]) * rng.normal(size=3)
-    triangle = panels.face(*map(tuple, corners.tolist()), 3)
-    found = bubbles.bubble_layers(triangle, tuple(x.tolist()), TINY)
+    triangle = from_python(panels).face(*map(tuple, corners.tolist()), 3)
+    found = from_python(bubbles).hat_and_bubble_layers(triangle, tuple(x.tolist()), TINY)[1]
     for layer, (a, b) in zip(found, topology.EDGES, strict=False):
 
         def charge(hats, a=a, b=b):

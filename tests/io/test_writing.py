@@ -76,9 +76,9 @@ def test_meshio_opens_a_result(tmp_path):
 def test_a_newer_version_is_refused(tmp_path, monkeypatch, name):
     with monkeypatch.context() as patch:
         describe = record.describe
-        patch.setattr(record, "describe", lambda mesh, version=1: describe(mesh, 3))
+        patch.setattr(record, "describe", lambda mesh, version=1: describe(mesh, 4))
         write_mesh(tmp_path / name, SOLID)
-    with pytest.raises(FileError, match=r"version 3.*Upgrade"):
+    with pytest.raises(FileError, match=r"version 4.*Upgrade"):
         read_mesh(tmp_path / name)
 
 

@@ -132,6 +132,8 @@ def test_states_are_sampled_on_the_edges(line):
     np.testing.assert_allclose(values, outward, atol=1e-6)
 
 
+# Gmsh's mesh differs between CPUs. On some, a cut leaves a sliver whose edges must straighten.
+@pytest.mark.filterwarnings(r"ignore:\d of \d+ curved edges would turn")
 @pytest.mark.parametrize("order", [1, 2])
 def test_a_cut_ball_keeps_its_curved_faces(order):
     planes = [(2, 0.37), (2, -0.05), (0, 0.2)]

@@ -191,7 +191,7 @@ def test_a_quadratic_M_is_held_exactly(seed):
     )
     x = rng.uniform(-0.5, 0.5, (20, 3))
     for given_M in (M, {1: M, 2: M}):
-        solution = fd.DemagSolver(magnet, BOTH[1], order=2)._solve(given_M)
+        solution = fd.DemagSolver(magnet, BOTH[1], order=2)._solve(given_M, None)
         assert relative(solution.flux_density_at(x) / fd.MU0 - solution.field_at(x), M(x)) < 1e-10
 
 

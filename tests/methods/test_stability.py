@@ -143,4 +143,4 @@ def test_the_energy_of_a_random_stack_is_physical(thicknesses, cell_width, cells
         M = by_layer[magnet.regions[:, None] - 1, magnet.cells]
         # ∫|M|² by the nodal rule, as for Ms² V. Interpolation shortens a rough M between the nodes.
         squares = magnet.cell_volumes @ (M**2).sum(axis=2).mean(axis=1)
-        assert 0 <= solver._solve(M).energy <= 1.1 * fd.MU0 / 2 * squares
+        assert 0 <= solver._solve(M, None).energy <= 1.1 * fd.MU0 / 2 * squares

@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import femdemag as fd
+from femdemag.api.magnet import mesh_of
+from femdemag.fem.domain import Domain
+from femdemag.post.tensor import galerkin_tensor
 
 MESHES = Path(__file__).parents[2] / "meshes"
 SUFFIXES = (".step", ".geo", ".msh", ".vtu", ".brep")
@@ -162,3 +165,13 @@ def test_parts_must_be_named_rightly():
             solution.force(**arguments)
     with pytest.warns(fd.FemdemagWarning, match="whole magnet"):
         assert not solution.force(1).any()
+
+
+@pytest.mark.parametrize(
+    ("size", "mesh_size", "quick"), [((1, 1.2, 0.9), 0.1, True), ((10, 5, 0.05), 0.4, False)]
+)
+def test_the_quick_tensor_is_used_only_where_it_is_exact(size, mesh_size, quick):
+    magnet = fd.shapes.box(size, mesh_size)
+    domain = Domain(mesh_of(magnet))
+    assert (galerkin_tensor(domain, np.ones(len(domain.cells), bool)) is not None) == quick
+    assert fd.demag_tensor(magnet) == pytest.approx(np.diag(ref.aharoni(size)), abs=5e-6)

@@ -1,7 +1,6 @@
 """Carry values onto a mesh from a plain array, from points, or from another copy of the mesh."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ...base.errors import InputError, warn
 from ...base.types import FloatArray, IndexArray
@@ -64,6 +63,8 @@ def match(have: FloatArray, want: FloatArray, mesh: Mesh) -> IndexArray | None:
     if have.shape == want.shape and np.abs(have - want).max() <= _SAME_POINT * sizes.min():
         return np.arange(len(want))
     tolerance = _SAME_POINT * float(np.median(sizes))
+    from scipy.spatial import cKDTree
+
     distances, rows = cKDTree(have).query(want, k=2, distance_upper_bound=tolerance)
     # A second point just as near, as on the face between two bodies, leaves the match open.
     return rows[:, 0] if (distances[:, 1] > 2 * distances[:, 0]).all() else None

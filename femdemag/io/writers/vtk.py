@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -130,7 +129,7 @@ def write_pvd(path: PathLike, frames: Iterable[tuple[float, PathLike]]) -> None:
     lines = ["<Collection>\n"]
     for time, file in frames:
         name = os.path.relpath(as_path(file), folder) if os.path.dirname(file) else os.fspath(file)
-        where = quoteattr(name.replace(os.sep, "/"))
+        where = _quoted(name.replace(os.sep, "/"))
         lines.append(f'<DataSet timestep="{float(time)!r}" part="0" file={where}/>\n')
     _write_xml(path, "Collection", [*lines, "</Collection>\n"])
 
@@ -171,7 +170,7 @@ def _array(name: str, values: Array, extra: str = "") -> str:
     kind = rows.dtype.name.capitalize().replace("Ui", "UI")
     data = _encoded(rows.astype(rows.dtype.newbyteorder("<"), copy=False).tobytes())
     width = f' NumberOfComponents="{rows.shape[1]}"' if rows.shape[1] > 1 else ""
-    head = f'type="{kind}" Name={quoteattr(name)}{width}{extra} format="binary"'
+    head = f'type="{kind}" Name={_quoted(name)}{width}{extra} format="binary"'
     return f"<DataArray {head}>{data}</DataArray>\n"
 
 
@@ -247,3 +246,8 @@ def _write_xml(path: PathLike, kind: str, body: Iterable[str]) -> None:
         )
         file.writelines(body)
         file.write("</VTKFile>\n")
+
+
+def _quoted(text: str) -> str:
+    """`text` as the value of an attribute. `xml.sax` would load the whole of `urllib` for this."""
+    return '"' + "".join(f"&#{ord(c)};" if c in '<>&"\n\r\t' else c for c in text) + '"'

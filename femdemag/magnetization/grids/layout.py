@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from ...base.types import FloatArray, IndexArray, Mask
 from ...mesh.mesh import Mesh
@@ -94,6 +93,8 @@ def _without_staircase(grid: Grid, covered: FloatArray, mesh: Mesh) -> Grid:
     volumes = np.abs(mesh.signed_volumes)
     centres = grid.cells_at(centroids(mesh.points, mesh.cells))
     amount = max((covered * grid.volumes)[vacuum].sum(), volumes[vacuum[tuple(centres)]].sum())
+    from scipy import ndimage
+
     near_surface = ndimage.maximum_filter(covered <= _STAIRCASE, size=3, mode="nearest")
     if amount > _SURFACE_VACUUM * volumes.sum() or (vacuum & ~near_surface).any():
         return grid
@@ -106,6 +107,8 @@ def _copy_from_inner_neighbours(values: FloatArray, settled: Mask, covered: Floa
 
     So the rim of an empty layer stays empty, though filled cells lie above and below it.
     """
+    from scipy import ndimage
+
     beside = ndimage.maximum_filter(covered > 0, size=3, mode="nearest")
     cells = np.array(np.nonzero(~settled & beside))
     source = cells.copy()

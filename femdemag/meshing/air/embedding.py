@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ...base.compilation import thread_map
 from ...base.errors import EmbeddingError, InputError, MeshingError, log
@@ -62,6 +61,8 @@ class AirSizes:
         # Errors pile up across a wide gap, so there sizes must grow more slowly.
         growth = 1.2 if rough else 2.0 - 1.3 * np.minimum(gap / steady(bulk)[bodies], 1)
         self._slope = np.minimum(growth * self._mean / radii, _STEEPEST)
+        from scipy.spatial import KDTree
+
         self._tree = KDTree(points)
 
     def at(self, x: Array) -> tuple[Array, Array, Array]:
@@ -84,6 +85,8 @@ def embed(domain: Domain, points: Array, half_widths: Array, rough: bool) -> Air
     `rough` air is coarser, for methods whose model error hides the mesh's. Raises EmbeddingError
     if this magnet can have no air, and another MeshingError if Gmsh runs out of time.
     """
+    from scipy.spatial import KDTree
+
     if len(KDTree(points[domain.on_surface]).query_pairs(domain.resolution, output_type="ndarray")):
         raise EmbeddingError(
             "Bodies touch without sharing their nodes, which leaves no room for air between them. "

@@ -8,7 +8,7 @@ from ...base.errors import InputError
 from ...base.timing import Stopwatch
 from ...base.types import FloatArray, IndexArray
 from ...linalg.lanczos import KrylovExponential
-from ...linalg.sparse import SparseMatrix, as_rows, product
+from ...linalg.sparse import SparseMatrix, as_rows, product, rows_of
 from .smooth import SmoothPart
 
 GAP_SQUARED_OVER_T = 8.0  # the wall's error is then erfc(√8) = 6e-5
@@ -31,7 +31,8 @@ class Regularization:
     """The step from w to v at the unknowns `chosen`, which lie at `points` and carry the load.
 
     `matrix` and `weights` are the stiffness and the lumped mass of the box ±`half_widths`. If the
-    unknowns are not values at the `points`, `interpolation` gives them from those values.
+    unknowns are not values at the `points`, `interpolation` gives them from those values. The
+    grid is of `dtype`.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Regularization:
         tolerance: float,
         clock: Stopwatch,
         interpolation: SparseMatrix | None = None,
+        dtype: type = np.float64,
     ) -> None:
         self._chosen = chosen
         self._clock = clock
@@ -59,14 +61,14 @@ class Regularization:
         if sines or tail:
             gap = float((half_widths - np.abs(points).max(axis=0)).min())
             spacing = min(grid_spacing(T, gap, sines and tail), float(half_widths.max()) / 2)
-            self._smooth = SmoothPart(points, half_widths, T, spacing, sines, tail)
+            self._smooth = SmoothPart(points, half_widths, T, spacing, sines, tail, dtype)
 
     def apply(self, load: FloatArray, w: FloatArray) -> FloatArray:
         """v at the chosen unknowns, from their `load` and w at all unknowns."""
         with self._clock.evaluating("regularization", self._smooth.nbytes if self._smooth else 0):
             if self._krylov is not None:
                 w = w - self._krylov @ w
-            v = w[self._chosen]
+            v = rows_of(w, self._chosen)
             if self._smooth is None:
                 return v
             if self._interpolation is None:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...base.children import meanwhile
 from ...base.errors import InputError, warn
 from ...base.types import FloatArray
 from ...base.validation import positive
@@ -33,6 +34,7 @@ _THIN = 0.1
 _GAP_PER_RADIUS = 3
 _GRID_WORK = 4e6
 _GRID_WORK_PER_DOF = 150
+_GLANCE = 64  # entries of a load, which mostly show that it is not zero
 _PAPER_T_PER_R = 0.18
 _NOTICEABLE_WALL_ERROR = 0.01
 
@@ -99,10 +101,15 @@ def _air_would_dominate(operators: Operators) -> bool:
     return smooth or relative_thickness(operators.domain, operators.space) < _THIN
 
 
+def _has_charge(load: FloatArray) -> bool:
+    return bool(load[:_GLANCE].any() or load.any())
+
+
 class HybridScheme(Scheme):
     def __init__(self, operators: Operators, settings: Hybrid | None = None) -> None:
         super().__init__(operators)
         self.settings = settings = settings or Hybrid()
+        self.takes_eight = settings.exponential == "sine"
         self._place_box()
         # On flat or slim cells the errors of the box and of the single layer do not cancel as
         # their charges do. Then all of F is swept onto the skeleton, and the box is left empty.
@@ -116,20 +123,22 @@ class HybridScheme(Scheme):
             self.form = self._complete_sweep.form
 
     def prepare(self) -> None:
-        self.operators.prepare_single_layer()
         if self._all_swept:
             self._complete_sweep.prepare()
+        else:  # the rest can be built while Gmsh meshes the air
+            _ = self.operators.single_layer
 
     def potential(self, charges: Charges) -> Potential:
         if self._all_swept:
             return self._complete_sweep.potential(charges)
         ops = self.operators
         surface, volume = charges.surface, charges.volume
-        if self._sweeps and volume.any():
+        if self._sweeps and _has_charge(volume):
             swept, volume = self._sweep.split(volume)
             surface = surface + swept
+        v = self._box_potential(volume)
         b, rest = ops.layer_potential(ops.density(surface))
-        return Potential(b + self._box_potential(volume), rest)
+        return Potential(b + v, rest)
 
     def transposed_potential(self, charges: Charges) -> Potential:
         if self._all_swept:
@@ -143,8 +152,8 @@ class HybridScheme(Scheme):
 
     def _box_potential(self, load: FloatArray) -> FloatArray:
         """v and the tail in the magnet."""
-        if not load.any():  # then no air is needed
-            return np.zeros(len(load))
+        if not _has_charge(load):  # then no air is needed
+            return np.zeros(load.shape)
         box, regularization = self._volume_part
         return regularization.apply(load, box.solve(load))
 
@@ -155,7 +164,10 @@ class HybridScheme(Scheme):
 
     @cached_property
     def _volume_part(self) -> tuple[BoxProblem, Regularization]:
-        box = BoxProblem(self.operators, self._points, self._half_widths, not self.settings.tail)
+        with meanwhile(self.operators.prepare_single_layer):
+            box = BoxProblem(
+                self.operators, self._points, self._half_widths, not self.settings.tail
+            )
         space = self.operators.domain.space
         with self.operators.clock.building("regularization"):
             return box, Regularization(
@@ -164,6 +176,7 @@ class HybridScheme(Scheme):
                 self._T, self.settings.tail, self.settings.exponential,
                 self.operators.tolerances.cancelling_solve, self.operators.clock,
                 space.interpolation() if space.order == 2 else None,
+                self.operators.tolerances.dtype,
             )  # fmt: skip
 
     def parameters(self) -> dict[str, Any]:

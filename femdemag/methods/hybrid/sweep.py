@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...base.types import FloatArray
-from ...linalg.sparse import as_rows, product
+from ...linalg.sparse import as_rows, product, rows_of
 from ..operators import Operators
 
 # Sweeping none of the dipole doubles the error of u in a ball. But in the box τ has a P1 error of
@@ -31,7 +31,7 @@ class Sweep:
     def __init__(self, operators: Operators) -> None:
         domain = operators.domain
         self._boundary = operators.boundary
-        mass = operators.node_projection.matrix
+        mass = operators.node_mass
         bodies = domain.bodies
         width = domain.dim + 1
         areas = mass @ np.ones(len(self._boundary))
@@ -49,25 +49,29 @@ class Sweep:
         space = operators.space
         self._clock = operators.clock
         self._to_hats = _load_on_hats(operators)
-        self._to_hat_rows = as_rows(self._to_hats)
+        inside = sp.diags_array(1.0 * ~operators.skeleton.contains)
         self._matrices = (
-            operators.hat_projection.matrix @ monomials[space.nodes],
+            operators.hat_mass @ monomials[space.nodes],
             mass @ surface,
-            monomials.T.tocsr(),
+            (inside @ monomials).T.tocsr(),
         )
-        self._hat_load, self._load, self._moments = map(as_rows, self._matrices)
-        self._nbytes = sum(part.nbytes for part in (*self._moments, *self._hat_load, *self._load))
+        hat_load, load, moments = self._matrices
+        self._moments = as_rows(moments)
+        # From the load on the boundary and the factors, to the two results.
+        self._results = as_rows(sp.block_array([[self._to_hats, hat_load], [None, -load]]).tocsr())
+        self._nbytes = sum(part.nbytes for part in (*self._moments, *self._results))
 
     def split(self, load: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The load of τ per hat, and the (n,) load of F - τ."""
         with self._clock.evaluating("charges", self._nbytes):
+            each = load.shape[1:]
+            moments = product(self._moments, load).reshape(len(self._inverses), -1, *each)
+            factors = np.einsum("bij,bj...->bi...", self._inverses, moments).reshape(-1, *each)
+            known = np.concatenate([rows_of(load, self._boundary), factors])
+            results = product(self._results, known)
             rest = load.copy()
-            rest[self._boundary] = 0
-            moments = product(self._moments, rest).reshape(len(self._inverses), -1)
-            factors = np.einsum("bij,bj->bi", self._inverses, moments).ravel()
-            rest[self._boundary] = -product(self._load, factors)
-            own = product(self._to_hat_rows, load[self._boundary])
-            return own + product(self._hat_load, factors), rest
+            rest[self._boundary] = results[-len(self._boundary) :]
+            return results[: -len(self._boundary)], rest
 
     def transposed_split(self, on_hats: FloatArray, nodal: FloatArray) -> FloatArray:
         """(n,) the transpose of `split`, for potentials that pair with its two results."""
@@ -86,14 +90,14 @@ def _load_on_hats(operators: Operators) -> sp.csr_array:
     density, which a few steps of Chebyshev's iteration give well enough to keep energies positive.
     """
     space = operators.space
-    mass = sp.csr_array(operators.node_projection.matrix)
+    mass = operators.node_mass
     lumped = mass @ np.ones(mass.shape[0])
     owners = operators.boundary_of_hat
     places = np.arange(space.size), owners
     spread = sp.csr_array((np.ones(space.size), places))
     result = sp.csr_array((space.masses / lumped[owners], places))
     at_crease = sp.diags_array((np.bincount(owners) > 1)[owners].astype(float))
-    lacking = at_crease @ (sp.csr_array(operators.hat_projection.matrix) @ spread - result @ mass)
+    lacking = at_crease @ (operators.hat_mass @ spread - result @ mass)
     lacking.eliminate_zeros()
     for root in _CHEBYSHEV_ROOTS:
         step = lacking @ sp.diags_array(1 / (root * lumped))
