@@ -32,11 +32,13 @@ def case_file(name: str, folder: Path) -> Path:
 
 
 def source_of(commit: str, folder: Path) -> Path:
-    """A folder with the package as it was at a git `commit`, made on first use."""
+    """A folder with the package and its examples at a git `commit`, made on first use."""
     name = subprocess.check_output(["git", "rev-parse", "--short=12", commit], cwd=ROOT, text=True)
     path = (folder / "commits" / name.strip()).resolve()
     if not path.exists():
-        archive = subprocess.check_output(["git", "archive", commit, "femdemag"], cwd=ROOT)
+        archive = subprocess.check_output(
+            ["git", "archive", commit, "femdemag", "examples"], cwd=ROOT
+        )
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(path.with_suffix(".part"), filter="data")
         path.with_suffix(".part").replace(path)

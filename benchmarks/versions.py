@@ -13,7 +13,7 @@ from harness import HERE, ROOT, case_file, source_of, table
 
 
 def turns(case: Path, sources: list[Path], count: int) -> np.ndarray:
-    """(count, sources) the seconds of one evaluation."""
+    """(count, sources, 2) the seconds of `field`, and those of `fields` for each of 16."""
     command = [sys.executable, HERE / "drivers" / "serve_femdemag.py", case]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
     with ExitStack() as stack:
@@ -24,9 +24,9 @@ def turns(case: Path, sources: list[Path], count: int) -> np.ndarray:
             for source in sources
         ]
 
-        def seconds(server: subprocess.Popen) -> float:
+        def seconds(server: subprocess.Popen) -> list[float]:
             server.stdin.write(b"\n")
-            return float(server.stdout.readline())
+            return [float(word) for word in server.stdout.readline().split()]
 
         return np.array([[seconds(server) for server in servers] for _ in range(count + 1)])[1:]
 
@@ -41,9 +41,10 @@ def main() -> None:
     rows = []
     for case in args.cases:
         sources = [ROOT, source_of(args.commit, args.out)]
-        now, then = 1e3 * turns(case_file(case, args.out), sources, args.turns).T
-        rows.append([case, *(f"{np.median(x):.3g}" for x in (now, then, now / then))])
-    print(table(["Case", "Now (ms)", f"{args.commit} (ms)", "Ratio"], rows))
+        (now, then), (together, _) = 1e3 * turns(case_file(case, args.out), sources, args.turns).T
+        columns = now, then, now / then, together / now
+        rows.append([case, *(f"{np.median(x):.3g}" for x in columns)])
+    print(table(["Case", "Now (ms)", f"{args.commit} (ms)", "Ratio", "fields over field"], rows))
 
 
 if __name__ == "__main__":

@@ -26,5 +26,5 @@ def cost(mesh_size: float) -> dict[str, float]:
     return {"unknowns": info["unknowns"], "field (s)": field, "iterations": iterations, **result}
 
 
-cost(4.0)  # loads the kernels
+cost(1.0)  # loads the kernels, those of multigrid too
 print(json.dumps(cost(23 / float(sys.argv[1]) ** (1 / 3)) | {"peak_mb": common.peak_mb()}))
