@@ -14,7 +14,8 @@ from time import perf_counter
 # A call is crowded if it lost a core this often, and at least once in so many seconds.
 _CROWDED = 3, 0.01
 _CROWDED_CALLS = 3  # in a row, so that neither the set-up nor a passing disturbance counts
-_CALLS_ALONE = 100  # before all threads are tried again
+# Calls before all threads are tried again. The spell doubles while the crowding lasts.
+_SHORTEST_SPELL, _LONGEST_SPELL = 6, 100
 _CALLS_TOGETHER = 200  # before one thread is tried again, if it was slower
 
 
@@ -33,6 +34,7 @@ class ThreadChoice:
         self._streak: list[float] = []  # the seconds of the last calls, if they were crowded
         self._crowded = 0.0  # the seconds of such a call
         self._saved = 0.0  # by one thread since then, with some credit to start from
+        self._spell = _SHORTEST_SPELL
         self._alone = 0
         self._together = 0
 
@@ -54,10 +56,12 @@ class ThreadChoice:
             self._together -= 1
         elif _preemptions() - lost < max(_CROWDED[0], seconds / _CROWDED[1]):
             self._streak = []
+            self._spell = max(self._spell - 1, _SHORTEST_SPELL)
         else:
             self._streak.append(seconds)
             if len(self._streak) >= _CROWDED_CALLS:
                 self._crowded = statistics.median(self._streak)
                 self._streak = []
                 self._saved = self._crowded / 2
-                self._alone = _CALLS_ALONE
+                self._alone = self._spell
+                self._spell = min(2 * self._spell, _LONGEST_SPELL)

@@ -37,3 +37,8 @@ def test_a_crowded_machine_gets_one_thread_while_it_is_crowded(calls):
 
 def test_one_thread_is_given_up_if_it_is_slower_still(calls):
     assert calls(500, 0.04, 0.02, 4).count(1) < 5
+
+
+def test_a_short_disturbance_costs_few_calls(calls):
+    calls(3, 0.02, 0.05, 20)
+    assert calls(100, 0.02, 0.005, 0).count(1) < 10
