@@ -3,7 +3,8 @@
 import queue
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from numba.core import event
@@ -44,7 +45,8 @@ def compiling_ahead(exercises: Callable[[], Sequence[Exercise]], count: int) -> 
     with ExitStack() as stack:
 
         def start() -> None:
-            stack.enter_context(in_processes(exercises(), count))
+            attempts = [partial(_attempt, exercise) for exercise in exercises()]
+            stack.enter_context(in_processes(attempts, count))
 
         if count:
             stack.enter_context(event.install_listener("numba:compile", _Once(start)))
@@ -66,3 +68,9 @@ class _Once(event.Listener):
 def _run(exercise: Exercise) -> None:
     collect_seldom()
     exercise()
+
+
+def _attempt(exercise: Exercise) -> None:
+    # An exception would end the process, and with it the exercises that follow.
+    with suppress(Exception):
+        exercise()
